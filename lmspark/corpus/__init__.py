@@ -1,0 +1,1 @@
+"""Corpora: finding shards, reading them as token batches, and vocabularies."""

@@ -1,0 +1,1 @@
+"""Tempered PLSA with a split vocabulary (Kuriyama, Suzuki, Ito and Makino)."""

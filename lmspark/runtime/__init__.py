@@ -1,0 +1,1 @@
+"""What every job stands on: settings, storage, artifacts, Spark, the EM loop."""

@@ -1,0 +1,36 @@
+"""What all job functions have in common: the summary, and errors from executors."""
+
+import functools
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from lmspark.runtime.errors import UserError, raised_on_executor
+from lmspark.runtime.settings import Config
+
+Summary = dict[str, Any]
+C = TypeVar("C", bound=Config)
+
+
+def job(run: Callable[[C], Summary]) -> Callable[[C], Summary]:
+    """Put `job`, `output` and `seconds` before a job's own figures."""
+
+    @functools.wraps(run)
+    def timed(config: C) -> Summary:
+        start = time.perf_counter()
+        try:
+            figures = run(config)
+        except UserError:
+            raise
+        except Exception as error:
+            if mistake := raised_on_executor(error):
+                raise mistake from None
+            raise
+        return {
+            "job": run.__name__.replace("_", "-"),
+            "output": getattr(config, "output", None),
+            "seconds": round(time.perf_counter() - start, 3),
+            **figures,
+        }
+
+    return timed

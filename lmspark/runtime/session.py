@@ -1,0 +1,141 @@
+"""The Spark context: quiet, tuned for packed arrays, and with this package on its executors."""
+
+import os
+import re
+import sys
+import tempfile
+import warnings
+import zipfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from lmspark.runtime.errors import UserError, quoted
+from lmspark.runtime.java import check_java
+
+if TYPE_CHECKING:
+    from pyspark import SparkContext
+
+# Used where the user's own Spark properties are silent. conf/local.properties explains them.
+DEFAULTS = {
+    "spark.ui.showConsoleProgress": "false",
+    "spark.python.unix.domain.socket.enabled": "true",
+    "spark.buffer.size": str(1 << 20),
+    "spark.broadcast.compress": "false",
+    "spark.broadcast.checksum": "false",
+    "spark.driver.maxResultSize": "0",
+    "spark.rpc.message.maxSize": "512",
+    "spark.task.maxDirectResultSize": "256m",
+}
+LOCAL_DEFAULTS = {
+    "spark.ui.enabled": "false",
+    "spark.driver.host": "127.0.0.1",
+    "spark.driver.bindAddress": "127.0.0.1",
+    "spark.shuffle.compress": "false",
+    "spark.shuffle.spill.compress": "false",
+    "spark.shuffle.checksum.enabled": "false",
+}
+_SHORT_LIVED_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:-UsePerfData"
+_MASTER = re.compile(
+    r"local(\[(\*|[1-9]\d*)(, *\d+)?\])?|local-cluster\[\d+, *\d+, *\d+\]|yarn|(spark|k8s)://.+"
+)
+_ARCHIVE = "lmspark-package.zip"
+
+
+def under_spark_submit() -> bool:
+    return "PYSPARK_GATEWAY_PORT" in os.environ
+
+
+def spark_context(master: str | None = None) -> "SparkContext":
+    """The running context, or a new one."""
+    from pyspark import SparkContext
+
+    context = SparkContext._active_spark_context or _start(master)
+    _ship_package(context)
+    return context
+
+
+def stop() -> None:
+    """End Spark, so that nothing is printed after the summary."""
+    if under_spark_submit():
+        from pyspark import SparkContext
+
+        if SparkContext._active_spark_context is None:
+            _quieten(_gateway(None))
+    if "pyspark" in sys.modules:
+        context = sys.modules["pyspark"].SparkContext._active_spark_context
+        if context is not None:
+            context.stop()
+
+
+def _start(master: str | None) -> "SparkContext":
+    if master and not _MASTER.fullmatch(master):
+        raise UserError(
+            f"--master {quoted(master)} is not a Spark master. "
+            "Use local[N], spark://HOST:PORT, yarn or k8s://URL."
+        )
+    from pyspark import SparkConf, SparkContext
+
+    _quieten(_gateway(master))
+    conf = SparkConf()
+    if master:
+        conf.setMaster(master)
+    master = conf.get("spark.master") or "local[*]"
+    one_process = master.startswith("local") and not master.startswith("local-cluster")
+    for key, value in {**DEFAULTS, **(LOCAL_DEFAULTS if one_process else {})}.items():
+        conf.setIfMissing(key, value)
+    if conf.get("spark.app.name") in (None, "pyspark-shell"):
+        conf.setAppName("lmspark")
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"):
+        conf.setIfMissing(f"spark.executorEnv.{name}", conf.get("spark.task.cpus") or "1")
+    if master.startswith(("local", "spark://")):
+        os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
+    return SparkContext(master, conf=conf)
+
+
+def _gateway(master: str | None) -> Any:
+    """The JVM: that of spark-submit, or one started here."""
+    from pyspark import SparkConf, SparkContext
+
+    launch = SparkConf(loadDefaults=False)
+    if not under_spark_submit() and SparkContext._gateway is None:
+        check_java()
+        # Spark's launcher looks for itself with the first python on PATH, which may be another.
+        os.environ.setdefault("PYSPARK_DRIVER_PYTHON", sys.executable)
+        if master and master.startswith("local-cluster"):
+            os.environ.setdefault("SPARK_SCALA_VERSION", "2.13")
+            os.environ.setdefault("SPARK_HOME", str(Path(sys.modules["pyspark"].__path__[0])))
+        if not master or master.startswith("local"):
+            os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
+            launch.set("spark.driver.defaultJavaOptions", _SHORT_LIVED_JVM)
+            if "SPARK_DRIVER_MEMORY" not in os.environ and "SPARK_CONF_DIR" not in os.environ:
+                launch.set("spark.driver.memory", f"{1024 + 384 * (os.cpu_count() or 1)}m")
+    warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")  # unused here
+    SparkContext._ensure_initialized(conf=launch)
+    return SparkContext._jvm
+
+
+def _quieten(jvm: Any) -> None:
+    """Silence Spark, whose log of a failed task would show a user's mistake as a traceback."""
+    # Spark sets its levels when it first logs, so that must be over before ours are set.
+    getattr(getattr(jvm.org.apache.spark.util, "Utils$"), "MODULE$").initializeLogIfNecessary(
+        False, True
+    )
+    log4j = jvm.org.apache.logging.log4j
+    chosen = os.getenv("LMSPARK_SPARK_LOG")
+    log4j.core.config.Configurator.setAllLevels("", log4j.Level.toLevel(chosen or "OFF"))
+    if not chosen:  # it tells of lost executors, and of a cluster that grants none
+        scheduler = "org.apache.spark.scheduler.TaskSchedulerImpl"
+        log4j.core.config.Configurator.setLevel(scheduler, log4j.Level.WARN)
+
+
+def _ship_package(context: "SparkContext") -> None:
+    root = Path(__file__).parent.parent
+    if _ARCHIVE in context._python_includes or not root.is_dir():  # a zip came by --py-files
+        return
+    archive = Path(tempfile.mkdtemp(dir=context._temp_dir)) / _ARCHIVE
+    with zipfile.ZipFile(archive, "w") as packed:
+        for source in sorted(root.rglob("*.py")):
+            packed.write(source, source.relative_to(root.parent))
+    search_path = list(sys.path)
+    context.addPyFile(str(archive))
+    sys.path[:] = search_path  # the driver keeps its own copy, which outlives the context
