@@ -17,8 +17,9 @@ settings.load_profile("quick")
 @pytest.fixture(scope="session")
 def context():
     """The one Spark context, which jobs called in this process find by themselves."""
-    yield session.spark_context("local[2]")
-    session.stop()
+    started = session.spark_context("local[2]")
+    yield started
+    started.stop()
 
 
 @pytest.fixture(scope="session")

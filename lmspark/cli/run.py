@@ -7,12 +7,14 @@ from typing import NoReturn
 
 from lmspark.catalogue import JOBS
 from lmspark.cli.flags import parse
-from lmspark.runtime import progress, session
+from lmspark.runtime import daemon, progress, session
 from lmspark.runtime.errors import UserError
 
 
 def main(job: str | None = None) -> NoReturn:
     """Run the `lmspark` command, or one job of it for spark-submit."""
+    daemon.prefer_installed_pyspark()
+    daemon.skip_optional_imports()
     sys.exit(run([job, *sys.argv[1:]] if job else sys.argv[1:], stop_spark=True))
 
 

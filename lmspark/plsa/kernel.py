@@ -27,6 +27,7 @@ from lmspark.runtime.simd import (
 
 # No probability is let under this, so no product of two is a denormal, which is 100 times slower.
 FLOOR = 1e-15
+_FLOAT32_CELLS = 2_000_000  # non-zeros that are summed in float32 before they join the total
 
 
 class Matrix(NamedTuple):
@@ -58,10 +59,10 @@ def _four_rows(words: np.ndarray, at: int, width: int) -> tuple[int, int, int, i
     """Where four words' rows begin. Past the end, the last word stands in."""
     last = len(words) - 1
     return (
-        words[at] * width,
-        words[min(at + 1, last)] * width,
-        words[min(at + 2, last)] * width,
-        words[min(at + 3, last)] * width,
+        words[np.uint64(at)] * width,  # an unsigned index spares the test for a negative one
+        words[np.uint64(min(at + 1, last))] * width,
+        words[np.uint64(min(at + 2, last))] * width,
+        words[np.uint64(min(at + 3, last))] * width,
     )
 
 
@@ -158,19 +159,23 @@ class Expectation:
     def __init__(self, p_w_given_z: np.ndarray, topics: int, beta: float) -> None:
         self._tables = p_w_given_z, tempered(p_w_given_z, beta)
         self._topics, self._beta = topics, beta
-        self._sums = np.zeros(p_w_given_z.shape)
+        self._sums, self._recent = np.zeros(p_w_given_z.shape), aligned_zeros(p_w_given_z.shape)
+        self._recent_cells = 0
         self.log_likelihood = 0.0  # Σ n(d, w) · ln P(w | d), untempered
 
     def add(self, matrix: Matrix, p_z_given_d: np.ndarray) -> np.ndarray:
         """Count a block, and return its next P(z | d)."""
-        new, sums = aligned_zeros(p_z_given_d.shape), aligned_zeros(self._sums.shape)
+        new, sums = aligned_zeros(p_z_given_d.shape), self._recent
         p_w_given_d = np.empty(len(matrix.words) + 4, np.float32)
         documents = p_z_given_d, tempered(p_z_given_d, self._beta), new
         _fused_step(
             matrix, self._tables, documents, self._topics, self._beta != 1.0, sums, p_w_given_d,
             np.empty(len(sums) + 4, np.float32),
         )  # fmt: skip
-        self._sums += sums  # float32 is exact enough within a block only
+        self._recent_cells += len(matrix.words)
+        if self._recent_cells > _FLOAT32_CELLS:
+            self._sums += sums
+            sums[:], self._recent_cells = 0, 0
         logs = np.log(p_w_given_d[:-4], out=p_w_given_d[:-4])
         logs *= matrix.counts
         self.log_likelihood += float(logs.sum(dtype=np.float64))
@@ -178,7 +183,7 @@ class Expectation:
 
     def word_counts(self) -> np.ndarray:
         """Σ_d n(d, w) · P(z | d, w), as (words, topics)."""
-        return (self._sums * self._tables[1])[:, : self._topics].astype(np.float32)
+        return ((self._sums.astype(np.float32) + self._recent) * self._tables[1])[:, : self._topics]
 
 
 def normalised(word_counts: np.ndarray) -> np.ndarray:

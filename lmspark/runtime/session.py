@@ -2,7 +2,9 @@
 
 import os
 import re
+import shutil
 import sys
+import sysconfig
 import tempfile
 import warnings
 import zipfile
@@ -17,7 +19,6 @@ if TYPE_CHECKING:
 
 # Used where the user's own Spark properties are silent. conf/local.properties explains them.
 DEFAULTS = {
-    "spark.ui.showConsoleProgress": "false",
     "spark.python.unix.domain.socket.enabled": "true",
     "spark.buffer.size": str(1 << 20),
     "spark.broadcast.compress": "false",
@@ -25,6 +26,8 @@ DEFAULTS = {
     "spark.driver.maxResultSize": "0",
     "spark.rpc.message.maxSize": "512",
     "spark.task.maxDirectResultSize": "256m",
+    "spark.executorEnv.MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+    "spark.executorEnv.MALLOC_TRIM_THRESHOLD_": str(256 << 20),
 }
 LOCAL_DEFAULTS = {
     "spark.ui.enabled": "false",
@@ -55,7 +58,7 @@ def spark_context(master: str | None = None) -> "SparkContext":
 
 
 def stop() -> None:
-    """End Spark, so that nothing is printed after the summary."""
+    """End Spark as the process ends, so that nothing is printed after the summary."""
     if under_spark_submit():
         from pyspark import SparkContext
 
@@ -64,7 +67,7 @@ def stop() -> None:
     if "pyspark" in sys.modules:
         context = sys.modules["pyspark"].SparkContext._active_spark_context
         if context is not None:
-            context.stop()
+            context._jsc.stop()  # pyspark's own stop also waits on threads that end with us
 
 
 def _start(master: str | None) -> "SparkContext":
@@ -83,13 +86,23 @@ def _start(master: str | None) -> "SparkContext":
     one_process = master.startswith("local") and not master.startswith("local-cluster")
     for key, value in {**DEFAULTS, **(LOCAL_DEFAULTS if one_process else {})}.items():
         conf.setIfMissing(key, value)
+    conf.set("spark.ui.showConsoleProgress", "false")
     if conf.get("spark.app.name") in (None, "pyspark-shell"):
         conf.setAppName("lmspark")
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"):
         conf.setIfMissing(f"spark.executorEnv.{name}", conf.get("spark.task.cpus") or "1")
     if master.startswith(("local", "spark://")):
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
+    if one_process and _workers_import_us():
+        conf.setIfMissing("spark.python.daemon.module", "lmspark.runtime.daemon")
     return SparkContext(master, conf=conf)
+
+
+def _workers_import_us() -> bool:
+    """Whether a local worker finds this package before Spark has shipped it."""
+    worker = shutil.which(os.environ["PYSPARK_PYTHON"]) or ""
+    installed = any(Path(sysconfig.get_path("purelib")).glob("lmspark-*.dist-info"))
+    return installed and Path(worker).parent == Path(sys.executable).parent
 
 
 def _gateway(master: str | None) -> Any:

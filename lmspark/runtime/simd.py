@@ -33,8 +33,11 @@ def padded(matrix: np.ndarray) -> np.ndarray:
 def aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
     """float32 zeros that start on a cache line, so that no vector lies across two."""
     size = int(np.prod(shape))
-    raw = np.zeros(size + 16, np.float32)
-    skip = -raw.ctypes.data % 64 // 4
+    # From 4 MB on, NumPy asks for huge pages, which speed up random access to a table.
+    boundary = 2 << 20 if 4 * size > 2 << 20 else 64
+    raw = np.empty(size + boundary // 2, np.float32)
+    skip = -raw.ctypes.data % boundary // 4
+    raw[skip : skip + size] = 0
     return raw[skip : skip + size].reshape(shape)
 
 

@@ -194,7 +194,7 @@ def test_split_vocabulary_trains_two_models(by, tmp_path):
         np.testing.assert_allclose(table.sum(0), np.ones(size), atol=1e-5)
 
 
-def test_mistakes_get_a_message_and_lose_nothing(corpus, short_run, tmp_path, refused):
+def test_mistakes_get_a_message_and_lose_nothing(corpus, short_run, long_run, tmp_path, refused):
     before = snapshot(short_run)
     (tmp_path / "footer.parquet").write_bytes(b"PAR1 cut short")
     whole = bytearray((tmp_path / write_corpus(tmp_path / "page.parquet", TEXTS)).read_bytes())
@@ -214,7 +214,8 @@ def test_mistakes_get_a_message_and_lose_nothing(corpus, short_run, tmp_path, re
         (["--input", corpus, "--config", tmp_path / "conf.toml"], 'unknown key "topic". Did you mean "topics"?'),
         (["--input", corpus, "--init", short_run], "Pass --topics 3"),
         (["--input", corpus, "--split-vocabulary"], "needs a pos column"),
-        (["--input", short_run], "is of the kind plsa, not a corpus"),
+        (["--input", long_run], "is of the kind plsa, not a corpus"),
+        (["--input", short_run], "is also the --input"),
     ]  # fmt: skip
     for flags, message in cases:
         assert message in refused("train-plsa", "--output", short_run, "--overwrite", *flags)
