@@ -1,7 +1,7 @@
 """Documents as integers: the form in which every model sees text."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -86,6 +86,14 @@ def from_texts(texts: Iterable[str]) -> Batch:
     """A batch of these documents, numbered from 0."""
     strings = string_array(texts)
     return tokenise(pa.array(np.arange(len(strings))), strings)
+
+
+def from_sentences(sentences: Iterable[Sequence[str]]) -> Batch:
+    """A document for each sentence. An empty sentence is `</s>` alone."""
+    batch = from_texts(" ".join(words) for words in sentences)
+    sizes = np.diff(batch.starts)
+    ids = np.insert(batch.ids, batch.starts[:-1][sizes == 0], END)
+    return dataclasses.replace(batch, ids=ids, starts=offsets_of(np.maximum(sizes, 1)))
 
 
 def tokenise(doc_ids: pa.Array, texts: pa.Array, pos: pa.Array | None = None) -> Batch:

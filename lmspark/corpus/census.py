@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lmspark.corpus.batch import END, Batch
-from lmspark.corpus.pieces import Piece, read_batches
+from lmspark.corpus.pieces import BatchReader, Piece, read_batches
 from lmspark.corpus.source import Corpus
 from lmspark.corpus.vocabulary import MARKERS, Vocabulary, string_array
 from lmspark.runtime import progress, scratch
@@ -27,6 +27,7 @@ FUNCTION_TAGS = frozenset(
     "CC DT EX IN MD PDT POS PRP PRP$ RP TO WDT WP WP$ WRB".split()
 )
 COUNT, KEPT, TAGGED, FUNCTION = range(4)
+TOTALS = ("documents", "empty_documents", "sentences", "tokens")
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Census:
     mistagged: tuple[str, ...] = ()  # a few examples
 
     def __add__(self, other: "Census") -> "Census":
-        return _merged([self, other])
+        return merged([self, other])
 
     def vocabulary(self, size: int | None, given: Sequence[str] | None = None) -> Vocabulary:
         """The given words, or the `size` most frequent with ties in byte order."""
@@ -59,15 +60,13 @@ class Census:
         return _sum_by(vocabulary.encode(self.words), self.counts[:, column], len(vocabulary))
 
     def summary(self) -> dict[str, int]:
-        return {
-            key: self.totals[key] for key in ("documents", "empty_documents", "sentences", "tokens")
-        }
+        return {key: self.totals[key] for key in TOTALS}
 
 
 def take_census(
-    corpus: Corpus, pieces: "RDD[Piece]", min_doc_tokens: int = 0, tags: bool = False
+    corpus: Corpus, pieces: "RDD[Piece]", read: BatchReader = read_batches, min_doc_tokens: int = 0
 ) -> Census:
-    count = functools.partial(_of_pieces, min_doc_tokens, tags)
+    count = functools.partial(_of_pieces, read, min_doc_tokens)
     census: Census = pieces.mapPartitions(count).treeReduce(Census.__add__)
     if not census.totals["tokens"]:
         raise corpus.empty_error()
@@ -77,8 +76,8 @@ def take_census(
     return census
 
 
-def _of_pieces(min_doc_tokens: int, tags: bool, pieces: Iterable[Piece]) -> list[Census]:
-    census = census_of(read_batches(pieces, tags), min_doc_tokens)
+def _of_pieces(read: BatchReader, min_doc_tokens: int, pieces: Iterable[Piece]) -> list[Census]:
+    census = census_of(read(pieces), min_doc_tokens)
     scratch.settle_worker()
     return [census]
 
@@ -88,8 +87,8 @@ def census_of(batches: Iterable[Batch], min_doc_tokens: int = 0) -> Census:
     for batch in batches:
         parts.append(_of_batch(batch, min_doc_tokens))
         if sum(len(part.words) for part in parts[1:]) > len(parts[0].words) + 500_000:
-            parts = [_merged(parts)]
-    return _merged(parts)
+            parts = [merged(parts)]
+    return merged(parts)
 
 
 def _of_batch(batch: Batch, min_doc_tokens: int) -> Census:
@@ -115,7 +114,7 @@ def _of_batch(batch: Batch, min_doc_tokens: int) -> Census:
     return Census(batch.words, counts, totals, longest, batch.mistagged[:3])
 
 
-def _merged(parts: list[Census]) -> Census:
+def merged(parts: list[Census]) -> Census:
     encoded = pa.concat_arrays([part.words for part in parts]).dictionary_encode()
     rows, size = encoded.indices.to_numpy(), len(encoded.dictionary)
     stacked = np.concatenate([part.counts for part in parts])

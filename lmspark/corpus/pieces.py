@@ -1,7 +1,7 @@
 """The parts of a corpus that a task reads: rows of a Parquet file, or lines of a text file."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -23,6 +23,9 @@ _BLANK_LINES = re.compile(rb"\n(?:[ \t\r]*\n)+")
 class Piece(Protocol):
     def tables(self, tags: bool) -> Iterator[pa.Table]:
         """The documents, in the columns of `columns.normalised`. `pos` is read only if asked for."""
+
+
+BatchReader = Callable[[Iterable[Piece]], Iterator[Batch]]
 
 
 def read_batches(pieces: Iterable[Piece], tags: bool = False) -> Iterator[Batch]:

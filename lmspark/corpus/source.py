@@ -44,13 +44,14 @@ class Corpus:
         self.id_type = pa.int64() if integers else pa.large_string()
 
     @classmethod
-    def of(cls, config: CorpusConfig) -> "Corpus":
-        """A job's `--input`, which must hold something."""
-        output = getattr(config, "output", None)
-        for source in config.input if output else ():
+    def of(cls, config: CorpusConfig, sources: Sequence[Any] = ()) -> "Corpus":
+        """A job's `--input`, or some of it, which must hold something."""
+        sources = sources or config.input
+        output: Any = getattr(config, "output", None)
+        for source in sources if output else ():
             if not is_dataframe(source) and storage.canonical(source) == storage.canonical(output):
                 raise UserError(f"--output {output} is also the --input. Name another folder.")
-        return cls(config.input, config.text_column, config.years).required()
+        return cls(sources, config.text_column, config.years).required()
 
     @classmethod
     def dev(cls, config: Any) -> "Corpus | None":
@@ -102,12 +103,23 @@ class Corpus:
             whole.coalesce(count) if whole.getNumPartitions() >= count else whole.repartition(count)
         )
 
-    def batches(self, *, whole_documents: bool = True) -> Iterator[Batch]:
+    def batches(self, *, whole_documents: bool = True, tags: bool = False) -> Iterator[Batch]:
         """Stream a small corpus, such as a dev set, through this process. Files need no Spark."""
         spans = plan(self.shards, 1, whole_documents)[0]
-        yield from read_batches(self._piece(span, whole_documents) for span in spans)
+        yield from read_batches((self._piece(span, whole_documents) for span in spans), tags)
         for frame in self._frames:
-            yield from read_batches(frame.pieces(self.id_type).toLocalIterator())
+            yield from read_batches(frame.pieces(self.id_type).toLocalIterator(), tags)
+
+    def sample(self, tokens: int, min_doc_tokens: int = 0, tags: bool = False) -> list[Batch]:
+        """The first documents, until there are so many tokens."""
+        found = []
+        for batch in self.batches(tags=tags):
+            batch = batch.at_least(min_doc_tokens)
+            found.append(batch.select(batch.starts[:-1] < tokens))
+            tokens -= len(batch.ids)
+            if tokens <= 0:
+                break
+        return found
 
     def _piece(self, span: Span, whole_documents: bool) -> Piece:
         shard, start, stop = span

@@ -56,7 +56,9 @@ class CorpusInput:
 
     def open(self, context: "SparkContext", partitions: int | None, tags: bool) -> Documents:
         config, pieces = self._config, self._corpus.pieces(context, partitions)
-        census = tally.take_census(self._corpus, pieces, config.min_doc_tokens, tags)
+        census = tally.take_census(
+            self._corpus, pieces, functools.partial(read_batches, tags=tags), config.min_doc_tokens
+        )
         summary = census.summary() | {"short_documents": census.totals["short_documents"]}
         summary["documents"] -= summary["short_documents"]
         if not summary["documents"]:
@@ -71,8 +73,7 @@ class CorpusInput:
             )
         vocabulary = census.vocabulary(config.vocab_size, self._words)
         counts = census.over(vocabulary, tally.KEPT)
-        counts[vocabulary.eos] = 0
-        del summary["sentences"]
+        summary["sentences"], counts[vocabulary.eos] = int(counts[vocabulary.eos]), 0
         summary |= {"tokens": int(counts.sum()), "words": len(vocabulary) - 2}
         read = functools.partial(_read_corpus, vocabulary, config.min_doc_tokens)
         is_function = self._function_words(census, vocabulary) if tags else None

@@ -13,6 +13,7 @@ from lmspark.plsa import kernel
 from lmspark.runtime.artifact import open_artifact
 from lmspark.runtime.simd import padded
 from lmspark.runtime.tables import as_lists, as_matrix, read_table
+from lmspark.runtime.versions import published
 
 KIND = "plsa"
 TOPICS_FILE = "topics.parquet"
@@ -94,7 +95,7 @@ def to_table(model: list[Topics]) -> pa.Table:
 
 
 def read_model(uri: str) -> list[Topics]:
-    table = read_table(open_artifact(uri, KIND).file(TOPICS_FILE))
+    table = read_table(open_artifact(published(uri, KIND), KIND).file(TOPICS_FILE))
     model = []
     for name in (ALL, CONTENT, FUNCTION):
         rows = table.filter(pc.equal(table["word_class"], name))

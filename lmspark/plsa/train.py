@@ -56,7 +56,7 @@ def train_plsa(config: TrainPlsaConfig) -> Summary:
             keeper = _Keeper(config, loop, checkpoint, source.id_type, dev and dev.pieces(context))
             learner = PlsaLearner(config, model, keeper.end_stage)
             loop.train(learner, checkpoint, config.checkpoint_every)
-        kept = keeper.publish(output, learner.position.stages)
+        kept = keeper.publish(output, learner.position.stages, documents.summary)
         summary = documents.summary | _summary(config, kept, loop.history, learner.stopped)
         output.commit(source.fingerprint, summary, history=loop.history)
     progress.say(_describe(read_model(output.uri), 8))
@@ -124,7 +124,7 @@ class _Keeper:
 
         return self.loop.over_blocks(write).collect()
 
-    def publish(self, output: Output, stages: list[Record]) -> Record:
+    def publish(self, output: Output, stages: list[Record], figures: Summary) -> Record:
         """Hand the files to the output, and return the stage that is kept."""
         kept, absolute = [one for one in stages if "documents" in one][-1], self.checkpoint.absolute
         output.adopt(TOPICS_FILE, absolute(kept["topics"]))
@@ -133,7 +133,7 @@ class _Keeper:
         for stage in stages if self.config.snapshots else ():
             folder = f"snapshots/iteration-{stage['iteration']:04d}"
             output.adopt(f"{folder}/{TOPICS_FILE}", absolute(stage["topics"]))
-            manifest = output.manifest([TOPICS_FILE], summary=_stage_figures(stage))
+            manifest = output.manifest([TOPICS_FILE], summary=figures | _stage_figures(stage))
             storage.write_bytes(output.stage(f"{folder}/{MANIFEST}"), json_bytes(manifest))
         return kept
 

@@ -26,13 +26,19 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _COMPILED_MODULES = {"lmspark.runtime.simd"}
 
 
-def kernel(function: F) -> F:
+def summing_kernel(function: F) -> F:
+    """A kernel whose sums may be reordered, so that they vectorise."""
+    return kernel(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def kernel(function: F, **options: Any) -> F:
     """Compile a function that Python calls."""
+    options |= _OPTIONS
     _COMPILED_MODULES.add(function.__module__)
     config: Any = numba.config
     theirs, config.CACHE_LOCATOR_CLASSES = config.CACHE_LOCATOR_CLASSES, f"{__name__}.Locator"
     try:
-        compiled: Any = numba.njit(cache=True, **_OPTIONS)(function)
+        compiled: Any = numba.njit(cache=True, **options)(function)
     finally:
         config.CACHE_LOCATOR_CLASSES = theirs
     compiled.compile = functools.partial(_compile_alone, compiled.compile, function)

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 # Used where the user's own Spark properties are silent. conf/local.properties explains them.
 DEFAULTS = {
     "spark.python.unix.domain.socket.enabled": "true",
+    "spark.serializer.objectStreamReset": "1",
     "spark.buffer.size": str(1 << 20),
     "spark.broadcast.compress": "false",
     "spark.broadcast.checksum": "false",
@@ -117,11 +118,14 @@ def _gateway(master: str | None) -> Any:
         if master and master.startswith("local-cluster"):
             os.environ.setdefault("SPARK_SCALA_VERSION", "2.13")
             os.environ.setdefault("SPARK_HOME", str(Path(sys.modules["pyspark"].__path__[0])))
+        logging = Path(__file__).with_name("log4j2.properties")
+        options = [f"-Dlog4j2.configurationFile={logging.as_uri()}"] if logging.is_file() else []
         if not master or master.startswith("local"):
             os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
-            launch.set("spark.driver.defaultJavaOptions", _SHORT_LIVED_JVM)
+            options.append(_SHORT_LIVED_JVM)
             if "SPARK_DRIVER_MEMORY" not in os.environ and "SPARK_CONF_DIR" not in os.environ:
                 launch.set("spark.driver.memory", f"{1024 + 384 * (os.cpu_count() or 1)}m")
+        launch.set("spark.driver.defaultJavaOptions", " ".join(options))
     warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")  # unused here
     SparkContext._ensure_initialized(conf=launch)
     return SparkContext._jvm

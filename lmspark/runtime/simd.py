@@ -130,3 +130,25 @@ def prefetch(_typing: Any, array: Any, _at: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(array, types.intp), emit
+
+
+@_operation
+def copy16(_typing: Any, target: Any, _to: Any, source: Any, _start: Any) -> Any:
+    """Copy 16 bytes at once. Both arrays need that much room past the indices."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        block = ir.VectorType(ir.IntType(8), 16).as_pointer()
+        to, start = (
+            builder.gep(
+                context.make_array(signature.args[n])(context, builder, args[n]).data, [args[n + 1]]
+            )
+            for n in (0, 2)
+        )
+        builder.store(
+            builder.load(builder.bitcast(start, block), align=1),
+            builder.bitcast(to, block),
+            align=1,
+        )
+        return context.get_dummy_value()
+
+    return types.void(target, types.intp, source, types.intp), emit

@@ -47,9 +47,9 @@ def parent(uri: str) -> str:
     return canonical(uri).rsplit("/", 1)[0] or "/"
 
 
-def unique(folder: str, suffix: str = "") -> str:
+def unique(folder: str, suffix: str = "", prefix: str = "") -> str:
     """A fresh name, so that a task which runs twice cannot spoil its twin's file."""
-    return join(folder, uuid.uuid4().hex + suffix)
+    return join(folder, prefix + uuid.uuid4().hex + suffix)
 
 
 def resolve(uri: str) -> tuple[Any, str]:

@@ -23,12 +23,12 @@ _BOMS = (
 _SAVE_AS_UTF8 = "Save the file as UTF-8."
 
 
-def read_lines(uri: str) -> Iterator[tuple[int, str]]:
+def read_lines(uri: str, keep_tabs: bool = False) -> Iterator[tuple[int, str]]:
     """The lines that hold something, each with its number, trimmed of ASCII white space."""
     for number, chunk in read_chunks(uri):
         for offset, line in enumerate(chunk.decode().split("\n")):
-            if line := line.strip(" \t\r\v\f\ufeff"):
-                yield number + offset, line
+            if trimmed := line.strip(" \t\r\v\f\ufeff"):
+                yield number + offset, line.strip(" \r\ufeff") if keep_tabs else trimmed
 
 
 def read_text(uri: str) -> str:

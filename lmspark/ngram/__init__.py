@@ -1,0 +1,1 @@
+"""N-gram models. The stages of estimation, in order: windows, levels, smoothing, estimate, sections."""

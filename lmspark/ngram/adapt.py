@@ -1,0 +1,48 @@
+"""adapt-ngram: Spark counts the new corpus, and the driver, which holds the background, adapts."""
+
+from lmspark.corpus.source import Corpus
+from lmspark.ngram import windows
+from lmspark.ngram.adaptation import Adaptation
+from lmspark.ngram.arpa_read import KIND, MODEL_FILE, read_arpa
+from lmspark.ngram.config import AdaptNgramConfig
+from lmspark.ngram.heldout import HeldOut
+from lmspark.ngram.inputs import Inputs
+from lmspark.runtime import progress
+from lmspark.runtime.artifact import Output
+from lmspark.runtime.job import Summary, job
+from lmspark.runtime.session import spark_context
+
+
+@job
+def adapt_ngram(config: AdaptNgramConfig) -> Summary:
+    """Adapt a model to a corpus, and write `model.arpa`."""
+    dev_corpus = Corpus.dev(config)
+    with Output(config, KIND, [MODEL_FILE]) as output:
+        background = read_arpa(config.lm)
+        inputs = Inputs.of(config, background.order)
+        text = inputs.open(spark_context(config.master), config.partitions)
+        words, order = text.census.vocabulary(None), background.order
+        parts = text.windows(words, order).mapPartitions(
+            lambda some: [windows.merge(some, len(words), order)]
+        )
+        adaptation = Adaptation(
+            background, words, windows.merge(parts.collect(), len(words), order)
+        )
+        dev = None
+        if dev_corpus:
+            dev = HeldOut(dev_corpus.batches(whole_documents=False), adaptation.vocabulary, order)
+        else:
+            progress.warn("With no --dev, the weights are not tuned.")
+        if config.method == "map":
+            model, weights = adaptation.by_map(config.beta, config.gamma, dev)
+        else:
+            model, weights = adaptation.interpolated(config.weight, dev)
+        sizes = model.write(output.stage(MODEL_FILE))
+        summary = text.census.summary() | {
+            "method": config.method,
+            "order": len(sizes),
+            "ngrams": sizes,
+            **weights,
+        }
+        output.commit(inputs.fingerprint, summary)
+    return summary

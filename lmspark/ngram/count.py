@@ -1,0 +1,64 @@
+"""count-ngrams: the first shuffle of estimation, written out."""
+
+import functools
+import operator
+from collections.abc import Iterator
+
+import numpy as np
+
+from lmspark.ngram.config import CountNgramsConfig
+from lmspark.ngram.count_files import KIND, folder_of, write_counts, write_unigrams
+from lmspark.ngram.inputs import Inputs
+from lmspark.ngram.levels import Shard
+from lmspark.ngram.shuffles import Shards
+from lmspark.ngram.survey import Bigrams, Recipe
+from lmspark.runtime.artifact import Output
+from lmspark.runtime.job import Summary, job
+from lmspark.runtime.session import spark_context
+
+Part = tuple[int, int, str]  # order, rows, URI
+
+
+@job
+def count_ngrams(config: CountNgramsConfig) -> Summary:
+    """Write the raw count of every n-gram up to `order`. Stored counts among the inputs are merged in."""
+    inputs = Inputs.of(config, config.order)
+    with Output(config, KIND) as output:
+        text, folder = inputs.open(spark_context(config.master), config.partitions), output.staging
+        vocabulary = text.census.vocabulary(None)
+        counts = text.census.over(vocabulary)
+        parts = [(1, int(np.count_nonzero(counts)) + 1, write_unigrams(folder, vocabulary, counts))]
+        if config.order > 1:
+            shards = Shards(text, Recipe(vocabulary, counts, config.order))
+            results = shards.flat_map(
+                lambda _, shard, recipe: [_write(shard, recipe, folder)]
+            ).collect()
+            parts += [part for some, _ in results for part in some]
+            split = functools.reduce(operator.add, (bigrams for _, bigrams in results))
+            parts += write_levels(split.shard(vocabulary), Recipe(vocabulary, counts, 2), folder)
+        summary = text.census.summary() | adopt_counts(output, parts, config.order)
+        output.commit(inputs.fingerprint, summary)
+    return summary
+
+
+def _write(shard: Shard, recipe: Recipe, folder: str) -> tuple[list[Part], Bigrams]:
+    return list(write_levels(shard, recipe, folder)), Bigrams.of(shard, recipe.is_split(shard))
+
+
+def write_levels(shard: Shard, recipe: Recipe, folder: str) -> Iterator[Part]:
+    """Write the n-grams that are whole in this shard."""
+    for order, level in shard.levels.items():
+        own = ~recipe.is_split(shard) if order == 2 else level.real
+        if own.any():
+            yield (
+                order,
+                int(own.sum()),
+                write_counts(folder, recipe.vocabulary, shard.ngrams(order, own), level.raw[own]),
+            )
+
+
+def adopt_counts(output: Output, parts: list[Part], top: int) -> Summary:
+    by_order = [[part for part in parts if part[0] == order] for order in range(1, top + 1)]
+    for order, some in enumerate(by_order, 1):
+        output.adopt_parts(folder_of(order), (uri for _, _, uri in some))
+    return {"order": top, "ngrams": [sum(rows for _, rows, _ in some) for some in by_order]}
