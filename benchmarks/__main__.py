@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.tables import markdown
 
-NAMES = ("plsa",)
+NAMES = ("plsa", "ngram")
 
 
 def main() -> None:

@@ -33,7 +33,15 @@ class Job:
 JOBS = {
     job.name: job
     for job in (
+        Job("count-ngrams", "ngram", "count"),
+        Job("train-ngram", "ngram", "train"),
+        Job("adapt-ngram", "ngram", "adapt"),
         Job("count-documents", "plsa", "documents"),
         Job("train-plsa", "plsa", "train"),
+        Job("adapt-topic", "scoring", "adapt_topic"),
+        Job("train-hmm", "hmm", "train"),
+        Job("add-collocations", "collocation", "add"),
+        Job("evaluate", "scoring", "evaluate"),
+        Job("rescore", "scoring", "rescore"),
     )
 }

@@ -66,14 +66,18 @@ class Census:
 def take_census(
     corpus: Corpus, pieces: "RDD[Piece]", read: BatchReader = read_batches, min_doc_tokens: int = 0
 ) -> Census:
-    count = functools.partial(_of_pieces, read, min_doc_tokens)
-    census: Census = pieces.mapPartitions(count).treeReduce(Census.__add__)
+    census = census_of_pieces(pieces, read, min_doc_tokens)
     if not census.totals["tokens"]:
         raise corpus.empty_error()
     totals = census.totals
     skipped = f" Skipped {totals['empty_documents']:,} empty." if totals["empty_documents"] else ""
     progress.say(f"Read {totals['documents']:,} documents, {totals['tokens']:,} tokens.{skipped}")
     return census
+
+
+def census_of_pieces(pieces: "RDD[Piece]", read: BatchReader, min_doc_tokens: int = 0) -> Census:
+    count = functools.partial(_of_pieces, read, min_doc_tokens)
+    return pieces.mapPartitions(count).treeReduce(Census.__add__)
 
 
 def _of_pieces(read: BatchReader, min_doc_tokens: int, pieces: Iterable[Piece]) -> list[Census]:

@@ -76,7 +76,7 @@ class Adaptation:
         levels: list[np.ndarray] = []
         for n, ngrams in enumerate(self._union.all_ngrams()):
             if levels:
-                lower = levels[-1][self._union.find(ngrams[:, 1:]) - self._union.starts[n - 1]]
+                lower = levels[-1][self._union.suffixes(n + 1) - self._union.starts[n - 1]]
             levels.append(
                 map_estimate(evidence.of(ngrams), lower, betas[n], self._a.p(ngrams), gammas[n])
             )

@@ -26,7 +26,7 @@ class NgramModel:
 
     @classmethod
     def of_ngrams(
-        cls, vocabulary: Vocabulary, ngrams: Iterable[np.ndarray], order: int
+        cls, vocabulary: Vocabulary, ngrams: Iterable[np.ndarray], order: int, suffixes: bool = True
     ) -> "NgramModel":
         """A model with all values 0 that lists these n-grams, their prefixes and their suffixes."""
         by_order = {n: [np.zeros((0, n), np.int32)] for n in range(1, order + 1)}
@@ -36,7 +36,7 @@ class NgramModel:
         for n in range(order, 1, -1):
             rows = np.ascontiguousarray(np.concatenate(by_order.pop(n)), np.int32)
             closed[n] = distinct(rows, None, word_bits(len(vocabulary)))[0]
-            by_order[n - 1] += [closed[n][:, :-1], closed[n][:, 1:]]
+            by_order[n - 1] += [closed[n][:, :-1], *[closed[n][:, 1:]] * suffixes]
         model = cls(vocabulary, sum(map(len, closed.values())))
         for n in range(2, order + 1):
             rows = closed.pop(n)
@@ -90,6 +90,10 @@ class NgramModel:
         if order > 1:
             ngrams[:, :-1] = self.ngrams(order - 1)[self.contexts(order) - self.starts[order - 2]]
         return ngrams
+
+    def suffixes(self, order: int) -> np.ndarray:
+        """The row of each n-gram without its first word, or −1."""
+        return self.find(self.ngrams(order)[:, 1:])
 
     def all_ngrams(self) -> list[np.ndarray]:
         return [self.ngrams(order) for order in range(1, self.order + 1)]

@@ -20,7 +20,7 @@ def normalise(model: NgramModel, probabilities: Sequence[np.ndarray]) -> NgramMo
     for order in range(2, model.order + 1):
         rows, below, contexts = model.rows(order), model.rows(order - 1), model.contexts(order)
         contexts -= below.start
-        lower = p[model.find(model.ngrams(order)[:, 1:])]
+        lower = p[model.suffixes(order)]
         mass, lower_mass = (
             np.bincount(contexts, one, below.stop - below.start) for one in (p[rows], lower)
         )

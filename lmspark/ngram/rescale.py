@@ -10,22 +10,26 @@ from lmspark.ngram.estimate import LOG_ZERO
 from lmspark.ngram.model import NgramModel
 
 
-def rescale(model: NgramModel, ratios: np.ndarray) -> None:
-    """Multiply each word's probability by its ratio, in place. The model must be closed."""
+def expectations(model: NgramModel, values: np.ndarray) -> np.ndarray:
+    """Σ_w values[w] · P(w | h) for each row h of a closed model, and at index −1 for no history."""
     p, weights = (10 ** column.astype(np.float64) for column in (model.log10_p, model.backoffs))
-    r, words = ratios[model.words], model.rows(1)
-    # The last cell, at index −1, stands for the empty history.
-    z = np.full(len(p) + 1, p[words] @ ratios)
-    contexts, suffixes = np.full(len(p), -1), np.full(len(p), -1)
+    sums, below_suffixes = np.full(len(p) + 1, p[model.rows(1)] @ values), np.array([-1])
     for order in range(2, model.order + 1):
         rows, below = model.rows(order), model.rows(order - 1)
-        contexts[rows], suffixes[rows] = (
-            model.contexts(order),
-            model.find(model.ngrams(order)[:, 1:]),
-        )
-        gains = r[rows] * (p[rows] - weights[contexts[rows]] * p[suffixes[rows]])
-        listed = np.bincount(contexts[rows] - below.start, gains, below.stop - below.start)
-        z[below] = np.maximum(listed + weights[below] * z[suffixes[below]], 1e-300)
-        model.backoffs[below] += np.log10(z[suffixes[below]] / z[below])
-    model.log10_p[:] = np.clip(model.log10_p + np.log10(r / z[contexts]), LOG_ZERO, 0)
+        contexts, suffixes = model.contexts(order), model.suffixes(order)
+        gains = values[model.words[rows]] * (p[rows] - weights[contexts] * p[suffixes])
+        listed = np.bincount(contexts - below.start, gains, below.stop - below.start)
+        sums[below], below_suffixes = listed + weights[below] * sums[below_suffixes], suffixes
+    return sums
+
+
+def rescale(model: NgramModel, ratios: np.ndarray) -> None:
+    """Multiply each word's probability by its ratio, in place. The model must be closed."""
+    log_z = np.log10(np.maximum(expectations(model, ratios), 1e-300))
+    for order in range(1, model.order + 1):
+        rows, contexts = model.rows(order), model.contexts(order) if order > 1 else -1
+        changed = model.log10_p[rows] + np.log10(ratios)[model.words[rows]] - log_z[contexts]
+        model.log10_p[rows] = np.clip(changed, LOG_ZERO, 0)
+        if order < model.order:
+            model.backoffs[rows] += log_z[model.suffixes(order) if order > 1 else -1] - log_z[rows]
     model.log10_p[model.vocabulary.bos] = LOG_ZERO

@@ -108,6 +108,6 @@ def assemble(plan: Plan, written: list[Written], uri: str, folder: str) -> list[
     ]
     sizes = [sum(size for size, _ in some) for some in parts]
     storage.concatenate(
-        arpa_write.framed(sizes, [[part for _, part in some] for some in parts], gzip), uri
+        [*arpa_write.framed(sizes, [[part for _, part in some] for some in parts], gzip)], uri
     )
     return sizes

@@ -54,7 +54,7 @@ def write_models(
 ) -> Summary:
     """Stage the ARPA files, and return the figures of the last."""
     if config.julius:
-        vocabulary = _for_julius(vocabulary)
+        vocabulary = for_julius(vocabulary)
     counts, parts = text.census.over(vocabulary), storage.join(output.staging, "parts")
     for name, (order, reverse) in model_files(config).items():
         recipe = Recipe(vocabulary, counts, order, config.smoothing, config.cutoffs or (0,))
@@ -106,7 +106,7 @@ def _weights(plan: estimate.Plan) -> Summary:
     return {"discounts": [rule.discounts[1 : last + 1].round(6).tolist() for rule in plan.rules]}
 
 
-def _for_julius(vocabulary: Vocabulary) -> Vocabulary:
+def for_julius(vocabulary: Vocabulary) -> Vocabulary:
     fitting = vocabulary.words.filter(
         pc.less_equal(pc.binary_length(vocabulary.words), JULIUS_WORD_BYTES)
     )
@@ -114,13 +114,18 @@ def _for_julius(vocabulary: Vocabulary) -> Vocabulary:
         progress.warn(
             f"{dropped} words become <unk>: Julius allows {JULIUS_WORD_BYTES} bytes a word."
         )
-    check_julius_size(len(fitting))
-    return Vocabulary(fitting)
+    return check_for_julius(Vocabulary(fitting))
 
 
-def check_julius_size(words: int) -> None:
-    if words > JULIUS_WORDS:
+def check_for_julius(vocabulary: Vocabulary) -> Vocabulary:
+    if len(vocabulary) > JULIUS_WORDS:
         raise UserError(
-            f"The model would have {words:,} words, and Julius allows {JULIUS_WORDS:,}. "
-            f"Train with --vocab-size {JULIUS_WORDS - 3} or less."
+            f"The model would have {len(vocabulary):,} words, and Julius allows {JULIUS_WORDS:,} "
+            "with <s>, </s> and <unk>. Train with a smaller --vocab-size."
         )
+    if np.diff(vocabulary.offsets).max() > JULIUS_WORD_BYTES:
+        raise UserError(
+            f"The model has a word of over {JULIUS_WORD_BYTES} bytes, which Julius refuses. "
+            "Train it with --julius."
+        )
+    return vocabulary

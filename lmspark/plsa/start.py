@@ -47,8 +47,8 @@ def first_model(
     for number, (name, size) in enumerate(topic_counts(config).items()):
         words, word_counts = vocabulary.words.filter(pa.array(members[name])), counts[members[name]]
         _check_class(name, word_counts, size)
-        weights = random.exponential(size=(len(words), size)).astype(np.float32)
-        table = kernel.normalised(weights * word_counts[:, None].astype(np.float32))
+        weights = 1 - random.random((len(words), size), np.float32)
+        table = kernel.normalised(weights * (word_counts[:, None] if earlier else word_counts[:, None] > 0).astype(np.float32))
         if earlier:
             table = _carried_over(table, words, earlier[number])
         model.append(Topics(name, words, word_counts, table))

@@ -19,7 +19,7 @@ from lmspark.plsa.heldout import held_out
 from lmspark.plsa.learner import PlsaLearner
 from lmspark.plsa.model import FUNCTION, KIND, TOPICS_FILE, Topics, read_model, to_table
 from lmspark.runtime import progress, storage
-from lmspark.runtime.artifact import MANIFEST, Output, json_bytes
+from lmspark.runtime.artifact import Output
 from lmspark.runtime.checkpoint import Checkpoint
 from lmspark.runtime.em import Blocks, EmLoop, Record
 from lmspark.runtime.errors import UserError
@@ -132,9 +132,8 @@ class _Keeper:
         output.adopt_parts("documents", map(absolute, kept["documents"]))
         for stage in stages if self.config.snapshots else ():
             folder = f"snapshots/iteration-{stage['iteration']:04d}"
-            output.adopt(f"{folder}/{TOPICS_FILE}", absolute(stage["topics"]))
-            manifest = output.manifest([TOPICS_FILE], summary=figures | _stage_figures(stage))
-            storage.write_bytes(output.stage(f"{folder}/{MANIFEST}"), json_bytes(manifest))
+            files = {TOPICS_FILE: absolute(stage["topics"])}
+            output.adopt_nested(folder, files, figures | _stage_figures(stage))
         return kept
 
 

@@ -153,7 +153,16 @@ class Output:
         for number, uri in enumerate(uris):
             self.adopt(f"{folder}/part-{number:05d}.parquet", uri)
 
-    def manifest(self, names: Iterable[str], **fields: Any) -> dict[str, Any]:
+    def adopt_nested(
+        self, folder: str, files: Mapping[str, str], summary: Mapping[str, Any]
+    ) -> None:
+        """Take an earlier state of the model, as an artifact of its own inside this one."""
+        for name, uri in files.items():
+            self.adopt(f"{folder}/{name}", uri)
+        manifest = json_bytes(self._manifest(files, summary=summary))
+        storage.write_bytes(self.stage(f"{folder}/{MANIFEST}"), manifest)
+
+    def _manifest(self, names: Iterable[str], **fields: Any) -> dict[str, Any]:
         return {
             "format_version": FORMAT_VERSION,
             "lmspark_version": __version__,
@@ -166,7 +175,7 @@ class Output:
 
     def commit(self, fingerprint: str, summary: Mapping[str, Any], **fields: Any) -> None:
         """Make the staged files the artifact. `fields`, such as `history`, join the manifest."""
-        manifest = self.manifest(self._files, fingerprint=fingerprint, summary=summary, **fields)
+        manifest = self._manifest(self._files, fingerprint=fingerprint, summary=summary, **fields)
         final = json_bytes(manifest)
         moving = {n: uri for n, uri in self._files.items() if uri != storage.join(self.uri, n)}
         self._refuse_foreign(moving)

@@ -2,11 +2,13 @@
 
 import contextlib
 import functools
+import itertools
 import os
 import re
 import shutil
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
@@ -16,7 +18,6 @@ from pyarrow import fs
 from lmspark.runtime.errors import UserError, first_line
 
 _SCHEME = re.compile(r"^([A-Za-z][A-Za-z0-9+.-]+)://")
-_COPY_BYTES = 8 << 20
 _S3_COPY_LIMIT = 5 * 10**9  # the largest object that S3 copies in one request
 
 
@@ -150,18 +151,24 @@ def write_bytes(uri: str, data: bytes) -> None:
             os.replace(target, canonical(uri))
 
 
-def concatenate(parts: Iterable[bytes | str], uri: str) -> None:
-    """Stream literal bytes and whole files, named by URI, into one new file."""
+def concatenate(parts: Sequence[bytes | str], uri: str) -> None:
+    """Join literal bytes and whole files, named by URI, into one new file. The files are used up."""
     if not is_local(uri):
         with open_output(uri) as stream:
             for part in parts:
                 _append(part, stream)
         return
-    with explained("write", uri):
-        os.makedirs(parent(uri), exist_ok=True)
-        with open(canonical(uri), "wb") as file:
-            for part in parts:
-                _append(part, file)
+    sizes = [len(part) if isinstance(part, bytes) else info(part).size for part in parts]
+
+    def place(part: bytes | str, offset: int) -> None:
+        with open(canonical(uri), "r+b") as file:
+            file.seek(offset)
+            _append(part, file)
+        if isinstance(part, str):
+            delete(part)  # at once, so that the disk never holds the text twice
+
+    with open_output(uri), ThreadPoolExecutor(2) as pool:
+        list(pool.map(place, parts, itertools.accumulate(sizes, initial=0)))
 
 
 def _append(part: bytes | str, stream: Any) -> None:
@@ -169,7 +176,10 @@ def _append(part: bytes | str, stream: Any) -> None:
         stream.write(part)
         return
     with open_input(part) as source:
-        shutil.copyfileobj(source, stream, _COPY_BYTES)
+        # Small enough for the processor's cache, or large enough to be worth a request.
+        buffer = memoryview(bytearray(1 << 19 if is_local(part) else 1 << 25))
+        while size := source.readinto(buffer):
+            stream.write(buffer[:size])
 
 
 def copy(source: str, target: str) -> None:

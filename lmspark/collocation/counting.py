@@ -1,0 +1,177 @@
+"""--method counts on Spark: joining, mining and choosing, around the n-gram pipeline."""
+
+import dataclasses
+import functools
+from collections.abc import Container, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from lmspark.collocation.candidates import MOST_WORDS, Candidate, name_tokens, running
+from lmspark.collocation.joining import Joiner, Phrases
+from lmspark.collocation.segments import SegmentedPredictor
+from lmspark.corpus.batch import Batch
+from lmspark.corpus.census import census_of_pieces
+from lmspark.corpus.pieces import Piece, read_batches
+from lmspark.corpus.vocabulary import MARKERS, Vocabulary, string_array
+from lmspark.ngram.forecast import NgramPredictor
+from lmspark.ngram.inputs import Text
+from lmspark.ngram.levels import Shard
+from lmspark.ngram.model import NgramModel
+from lmspark.ngram.shuffles import Shards
+from lmspark.ngram.survey import Recipe
+from lmspark.runtime import progress
+
+_ROUNDS = 4  # each can double the length of an expression
+_SPARE_ROUNDS = 3
+
+
+def _read_joined(joiner: Any, pieces: Iterable[Piece]) -> Iterator[Batch]:
+    return map(joiner.value, read_batches(pieces))
+
+
+class Counting:
+    def __init__(
+        self, text: Text, vocabulary: Vocabulary, reserved: Container[str], longest_token: int
+    ) -> None:
+        assert text.pieces is not None
+        self.text, self.vocabulary, self._pieces = text, vocabulary, text.pieces
+        self._reserved, self._longest_token = reserved, longest_token
+
+    def _phrases(self, candidates: list[Candidate]) -> Phrases:
+        return Phrases(self.vocabulary, [one.numbers for one in candidates])
+
+    def reject_rare(self, candidates: list[Candidate], least: int) -> None:
+        """Count every occurrence, inside longer expressions too."""
+        shared, size = self.text.context.broadcast(self._phrases(candidates)), len(candidates)
+
+        def count(pieces: Iterable[Piece]) -> list[np.ndarray]:
+            found = (
+                shared.value.matches(batch.encode(shared.value.vocabulary))[1]
+                for batch in read_batches(pieces)
+            )
+            return [
+                sum((np.bincount(some, minlength=size) for some in found), np.zeros(size, np.int64))
+            ]
+
+        for one, seen in zip(
+            candidates, self._pieces.mapPartitions(count).treeReduce(np.add).tolist(), strict=True
+        ):
+            if seen < least:
+                one.count, one.status = seen, "too rare" if seen else "not in the corpus"
+
+    def joined(self, candidates: list[Candidate]) -> tuple[Text, Vocabulary]:
+        """The corpus with the expressions joined. Each gets its token and its count."""
+        name_tokens(candidates, self._reserved, self._longest_token)
+        candidates = running(candidates)
+        tokens = [str(one.token) for one in candidates]
+        read = functools.partial(
+            _read_joined, self.text.context.broadcast(Joiner(self._phrases(candidates), tokens))
+        )
+        census, every = (
+            census_of_pieces(self._pieces, read),
+            self.vocabulary.union(string_array(tokens)),
+        )
+        for one, count in zip(
+            candidates, census.over(every)[every.find(string_array(tokens))].tolist(), strict=True
+        ):
+            one.count = count
+        used = string_array(str(one.token) for one in candidates if one.count)
+        return dataclasses.replace(self.text, census=census, read=read), self.vocabulary.union(used)
+
+    def mine(
+        self, listed: list[Candidate], wanted: int, least: int, pronounced: Container[str] | None
+    ) -> list[Candidate]:
+        """Join the pairs of tokens with the most count × pointwise mutual information, a share each round."""
+        mined: list[Candidate] = []
+        tried = {one.words for one in listed}
+        for number in range(1, _ROUNDS + _SPARE_ROUNDS + 1):
+            text, vocabulary = self.joined([*listed, *mined])
+            mined = [one for one in running(mined) if (one.count or 0) >= least]
+            if len(mined) >= wanted or number == _ROUNDS + _SPARE_ROUNDS:
+                break
+            # Later rounds ask for a few more, since longer expressions use up some shorter ones.
+            room = -(-wanted * number // _ROUNDS) if number < _ROUNDS else wanted + wanted // 10 + 1
+            spelt = {one.token: one.words for one in [*listed, *mined]}
+            pairs = _best_pairs(text, vocabulary, 2 * room + len(tried), least, spelt, pronounced)
+            new = [words for words in pairs if words not in tried and len(words) <= MOST_WORDS][
+                : max(room - len(mined), 1)
+            ]
+            if not new:
+                break
+            tried.update(new)
+            mined += [
+                Candidate(words, tuple(self.vocabulary.find(string_array(words)).tolist()))
+                for words in new
+            ]
+            progress.say(f"Mining round {number}: {len(mined):,} expressions.")
+        return sorted(mined, key=lambda one: -(one.count or 0))[:wanted]
+
+    def held_out_gains(
+        self, candidates: list[Candidate], plain: NgramModel, joined: NgramModel, dev: list[Batch]
+    ) -> np.ndarray:
+        """How much each raises the log10 likelihood of its own words and of those that it is the context of."""
+        segmented = SegmentedPredictor(
+            NgramPredictor(joined), {str(one.token): one.words for one in candidates}
+        )
+        phrases, gains = self._phrases(candidates), np.zeros(len(candidates))
+        for batch in dev:
+            tokens = batch.encode(self.vocabulary)
+            change = (segmented.score_tokens(tokens) - plain.score_tokens(tokens)) * (
+                tokens != self.vocabulary.unk
+            )
+            (found, places), sums = (
+                phrases.longest_first(tokens),
+                np.concatenate([[0], np.cumsum(change)]),
+            )
+            ends = np.append(places, [len(tokens)] * plain.order)[plain.order :]
+            sentence_ends = np.flatnonzero(tokens == self.vocabulary.eos) + 1
+            ends = np.minimum(ends, sentence_ends[np.searchsorted(sentence_ends, places, "right")])
+            gains += np.bincount(
+                found[found >= 0], (sums[ends] - sums[places])[found >= 0], len(gains)
+            )
+        return gains
+
+
+def _best_pairs(
+    text: Text,
+    vocabulary: Vocabulary,
+    count: int,
+    least: int,
+    spelt: dict[Any, tuple[str, ...]],
+    pronounced: Container[str] | None,
+) -> list[tuple[str, ...]]:
+    words = vocabulary.words.to_pylist()
+    usable = np.array(
+        [
+            word in spelt
+            or (word not in (*MARKERS, "*") and (pronounced is None or word in pronounced))
+            for word in words
+        ]
+    )
+
+    def best(_: int, shard: Shard, recipe: Recipe) -> list[tuple[float, int, int]]:
+        counts = shard.levels[2].raw
+        chosen = (counts >= least) & usable[shard.windows].all(axis=1)
+        pairs, counts = shard.windows[chosen], counts[chosen]
+        scores = counts * np.log(
+            counts / recipe.counts[pairs].astype(float).prod(axis=1) * recipe.counts.sum()
+        )
+        top = np.argsort(-scores, kind="stable")[:count]
+        return [
+            (-score, *pair)
+            for score, pair in zip(scores[top].tolist(), pairs[top].tolist(), strict=True)
+            if score > 0
+        ]
+
+    found = (
+        Shards(text, Recipe(vocabulary, text.census.over(vocabulary), 2))
+        .flat_map(best)
+        .takeOrdered(count)
+    )
+    return list(
+        dict.fromkeys(
+            (*spelt.get(words[a], (words[a],)), *spelt.get(words[b], (words[b],)))
+            for _, a, b in found
+        )
+    )

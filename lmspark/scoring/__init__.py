@@ -1,0 +1,1 @@
+"""Scoring text: perplexity, topic rescaling, the cache, mixtures and N-best lists."""
