@@ -33,6 +33,7 @@ class Job:
 JOBS = {
     job.name: job
     for job in (
+        Job("ingest", "corpus.ingest", "run"),
         Job("count-ngrams", "ngram", "count"),
         Job("train-ngram", "ngram", "train"),
         Job("adapt-ngram", "ngram", "adapt"),
@@ -43,5 +44,7 @@ JOBS = {
         Job("add-collocations", "collocation", "add"),
         Job("evaluate", "scoring", "evaluate"),
         Job("rescore", "scoring", "rescore"),
+        Job("retrain", "pipeline", "retrain"),
+        Job("report", "reporting", "page"),
     )
 }

@@ -31,6 +31,7 @@ class Batch:
     words: pa.Array  # may repeat a word, and may hold some that no token uses
     ids: np.ndarray  # (tokens,) int32, into `words`
     starts: np.ndarray  # (documents + 1,) int64, into `ids`
+    years: pa.Array | None = None  # null where a document has none
     tag_names: pa.Array | None = None
     tags: np.ndarray | None = None  # (tokens,) int32, into `tag_names`; 0 where there is no tag
     mistagged: tuple[str, ...] = ()  # documents whose tags do not line up with their words
@@ -62,6 +63,7 @@ class Batch:
         return dataclasses.replace(
             self,
             doc_ids=self.doc_ids.filter(keep),
+            years=None if self.years is None else self.years.filter(keep),
             ids=self.ids[tokens],
             starts=offsets_of(sizes[keep]),
             tags=None if self.tags is None else self.tags[tokens],

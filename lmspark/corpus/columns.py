@@ -1,4 +1,4 @@
-"""Whatever types a corpus's columns have, as three: `doc_id`, `text` and `pos`, one string each."""
+"""Whatever types a corpus's columns have, as four: `doc_id`, `text`, `pos` and `year`."""
 
 import numpy as np
 import pyarrow as pa
@@ -34,6 +34,7 @@ def check_schema(name: str, schema: pa.Schema, column: str) -> None:
         raise UserError(
             f"{name} has no column {quoted(column)} (it has: {', '.join(schema.names)}). {fix}"
         )
+    _check_ids(name, schema)
     if schema.names.count(column) > 1:
         raise UserError(f"{name} has two columns named {quoted(column)}. Rename one of them.")
     if not is_text(kind := schema.field(column).type):
@@ -43,8 +44,22 @@ def check_schema(name: str, schema: pa.Schema, column: str) -> None:
         )
 
 
+def _check_ids(name: str, schema: pa.Schema) -> None:
+    kind = schema.field("doc_id").type if "doc_id" in schema.names else pa.string()
+    if not (_is_string(kind) or pa.types.is_integer(kind) or pa.types.is_floating(kind)):
+        raise UserError(f'Column "doc_id" of {name} is {kind}. Make it a string or an integer.')
+
+
 def has_tags(schema: pa.Schema) -> bool:
     return "pos" in schema.names and is_text(schema.field("pos").type)
+
+
+def has_years(schema: pa.Schema | None) -> bool:
+    return (
+        schema is not None
+        and "year" in schema.names
+        and pa.types.is_integer(schema.field("year").type)
+    )
 
 
 def has_integer_ids(schema: pa.Schema) -> bool:
@@ -53,9 +68,14 @@ def has_integer_ids(schema: pa.Schema) -> bool:
 
 
 def normalised(
-    rows: pa.RecordBatch, column: str, name: str, first_row: int, id_type: pa.DataType
+    rows: pa.RecordBatch,
+    column: str,
+    name: str,
+    first_row: int,
+    id_type: pa.DataType,
+    year: int | None = None,
 ) -> pa.Table:
-    """`rows` in the three columns. A document without an id is named after its file and row."""
+    """`rows` in the four columns. A document without an id is named after its file and row."""
     numbers = pa.array(np.arange(first_row, first_row + len(rows)))
     ids = numbers
     if id_type != pa.int64():
@@ -64,7 +84,10 @@ def normalised(
         ids = pc.coalesce(rows["doc_id"].cast(id_type), ids)
     pos = rows["pos"] if has_tags(rows.schema) else pa.nulls(len(rows))
     text, pos = (_valid(_joined(one), name, first_row) for one in (rows[column], pos))
-    return pa.table({"doc_id": ids, "text": text, "pos": pos})
+    years = pa.repeat(pa.scalar(year, pa.int32()), len(rows))
+    if year is None and has_years(rows.schema):
+        years = rows["year"].cast(pa.int32(), safe=False)
+    return pa.table({"doc_id": ids, "text": text, "pos": pos, "year": years})
 
 
 def _joined(values: pa.Array) -> pa.Array:

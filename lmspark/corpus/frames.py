@@ -41,7 +41,7 @@ class Frame:
             raise UserError('The DataFrame has no column "year". Filter it, and drop --years.')
         if years:
             frame = frame.where(frame["year"].isin(sorted(years)))
-        names = [name for name in frame.columns if name in (column, "doc_id", "pos")]
+        names = [name for name in frame.columns if name in (column, "doc_id", "pos", "year")]
         self._frame = frame.select(*[f"`{name}`" for name in names])
         self.schema, self._column = to_arrow_schema(self._frame.schema), column
         self._pieces: RDD[FramePiece] | None = None

@@ -1,5 +1,6 @@
 """The parts of a corpus that a task reads: rows of a Parquet file, or lines of a text file."""
 
+import dataclasses
 import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -44,8 +45,10 @@ def read_batches(pieces: Iterable[Piece], tags: bool = False) -> Iterator[Batch]
 
 
 def _tokenised(tables: list[pa.Table], tags: bool) -> Batch:
-    doc_ids, text, pos = (column.combine_chunks() for column in pa.concat_tables(tables).columns)
-    return tokenise(doc_ids, text, pos if tags else None)
+    doc_ids, text, pos, years = (
+        column.combine_chunks() for column in pa.concat_tables(tables).columns
+    )
+    return dataclasses.replace(tokenise(doc_ids, text, pos if tags else None), years=years)
 
 
 @dataclass(frozen=True)
@@ -55,15 +58,15 @@ class ParquetPiece:
     rows: tuple[int, int]
     column: str
     id_type: pa.DataType
-    years: frozenset[int] | None  # to keep, where the year is a column
+    year: int | None = None  # of its folder
+    years: frozenset[int] | None = None  # to keep
 
     def tables(self, tags: bool) -> Iterator[pa.Table]:
-        wanted = {self.column, "doc_id", *["pos"] * tags, *["year"] * bool(self.years)}
+        wanted = {self.column, "doc_id", "year", *["pos"] * tags}
         for first, rows in self.row_batches(wanted):
-            table = columns.normalised(rows, self.column, self.name, first, self.id_type)
+            table = columns.normalised(rows, self.column, self.name, first, self.id_type, self.year)
             if self.years:
-                years = rows["year"].cast(pa.int64())
-                table = table.filter(pc.is_in(years, pa.array(self.years, pa.int64())))
+                table = table.filter(pc.is_in(table["year"], pa.array(self.years, pa.int32())))
             yield table
 
     def row_batches(self, wanted: set[str]) -> Iterator[tuple[int, pa.RecordBatch]]:
@@ -94,6 +97,7 @@ class TextPiece:
 
     uri: str
     name: str
+    year: int | None
     whole_documents: bool  # otherwise a long document comes in parts, the later ones with no id
     span: tuple[int, int] | None = None  # bytes; only without `whole_documents`
 
@@ -132,7 +136,10 @@ class TextPiece:
         ]
         text = pa.array(documents, pa.large_binary()).view(pa.large_string())
         pos = pa.repeat(pa.scalar("", pa.large_string()), len(ids))
-        return pa.table({"doc_id": pa.array(ids, pa.large_string()), "text": text, "pos": pos})
+        years = pa.repeat(pa.scalar(self.year, pa.int32()), len(ids))
+        return pa.table(
+            {"doc_id": pa.array(ids, pa.large_string()), "text": text, "pos": pos, "year": years}
+        )
 
     def _aligned_span(self) -> tuple[tuple[int, int] | None, bool]:
         """The span moved on to line starts, and whether it begins inside a document."""

@@ -26,12 +26,13 @@ def plan(shards: Sequence[Shard], partitions: int, whole_documents: bool) -> lis
 
 
 def is_divisible(shard: Shard, whole_documents: bool) -> bool:
-    return shard.schema is not None or (shard.can_split and not whole_documents)
+    """Whether a text file may be cut between any two lines."""
+    return shard.schema is None and shard.can_split and not whole_documents
 
 
 def _stretches(shard: Shard, whole_documents: bool) -> Iterator[tuple[int, int, int]]:
     """The first unit, the units and the bytes of each stretch that can be cut at any unit."""
-    if shard.schema is None:
+    if not shard.groups:
         yield 0, shard.size if is_divisible(shard, whole_documents) else 1, shard.size
         return
     firsts = itertools.accumulate((rows for rows, _ in shard.groups), initial=0)

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from lmspark.corpus import columns
 from lmspark.runtime import progress, storage
-from lmspark.runtime.artifact import MANIFEST, WORK, find_artifact
+from lmspark.runtime.artifact import CORPUS, MANIFEST, claimed_names, find_artifact
 from lmspark.runtime.errors import UserError, quoted
 from lmspark.runtime.tables import open_parquet
 from lmspark.runtime.textfile import can_split
@@ -60,7 +60,7 @@ def visible_files(root: str) -> dict[str, Any]:
     files = storage.list_files(root)
     nested = [name.removesuffix(MANIFEST) for name in files if name.endswith(f"/{MANIFEST}")]
     artifacts = {folder: find_artifact(storage.join(root, folder)) for folder in nested}
-    skipped = tuple(folder for folder, one in artifacts.items() if one and one.kind != "corpus")
+    skipped = tuple(folder for folder, one in artifacts.items() if one and one.kind != CORPUS)
     return {
         name: one
         for name, one in files.items()
@@ -74,36 +74,51 @@ def find_shards(root: str, column: str, years: frozenset[int] | None) -> list[Sh
     if storage.is_file(root):
         uris = dict.fromkeys(files, root)
     else:
-        _check_is_corpus(root)
-        uris = {name: storage.join(root, name) for name in _corpus_names(root, files)}
+        uris = _corpus_uris(root, files)
+        files = {name: files.get(name) or storage.info(uri) for name, uri in uris.items()}
     chosen = [name for name, uri in uris.items() if not years or year_of(uri) in (None, *years)]
     with ThreadPoolExecutor(16) as pool:
         shards = list(pool.map(lambda n: _survey(uris[n], n, files[n], column), chosen))
     for shard in shards:
-        if years and shard.year is None and "year" not in getattr(shard.schema, "names", ()):
+        if years and shard.year is None and not columns.has_years(shard.schema):
             raise UserError(
-                f"{shard.uri} is in no year=NNNN folder and has no year column, so --years "
+                f"{shard.uri} is in no year=NNNN folder and has no integer year column, so --years "
                 "cannot select it. Move it into one, or drop --years."
             )
     return shards
 
 
-def _check_is_corpus(root: str) -> None:
+def _corpus_uris(root: str, files: dict[str, Any]) -> dict[str, str]:
     artifact = find_artifact(root)
-    if artifact and artifact.kind != "corpus":
+    if artifact and artifact.kind != CORPUS:
         raise UserError(f"{root} is of the kind {artifact.kind}, not a corpus. Pass a corpus.")
-    if not artifact and storage.list_files(storage.join(root, WORK)):
+    # An ingest that is under way, or was killed, may have put only some of its files in place.
+    unsettled = claimed_names(root)
+    if not artifact and unsettled:
         raise UserError(f"{root} is the output of a job that has not finished. Run it again.")
+    listed = {name: artifact.file(name) for name in artifact.manifest["files"]} if artifact else {}
+    listed = {
+        name: uri for name, uri in listed.items() if name in files or name in unsettled
+    }  # a year may be deleted
+    others = {
+        name: one for name, one in files.items() if name not in unsettled and name not in listed
+    }
+    found = {name: storage.join(root, name) for name in _corpus_names(root, others, bool(listed))}
+    return dict(sorted((listed | found).items()))
 
 
-def _corpus_names(root: str, files: dict[str, Any]) -> list[str]:
+def _corpus_names(root: str, files: dict[str, Any], has_more: bool) -> list[str]:
     bare = [name for name in files if "." not in name.rsplit("/", 1)[-1]]
     parquet = [name for name in files if name.lower().endswith(_PARQUET)]
     parquet += [name for name in bare if _is_parquet(storage.join(root, name))]
     texts = [name for name in files if name.lower().endswith(_TEXT)]
-    if notes := [n for n in texts if parquet and re.search(r"(?i)read_?me|licen[cs]e|notice", n)]:
+    if notes := [
+        n
+        for n in texts
+        if (parquet or has_more) and re.search(r"(?i)read_?me|licen[cs]e|notice", n)
+    ]:
         progress.warn(f"Not reading {', '.join(notes[:3])} in {root} as text of the corpus.")
-    if not parquet and not texts:
+    if not (parquet or texts or has_more):
         raw = any(name.lower().removesuffix(".gz").endswith(_RAW) for name in files)
         fix = "Run `lmspark ingest` on its raw files first." if raw else "Check the path."
         raise UserError(f"{root} is empty: it holds no .parquet, .txt or .txt.gz file. {fix}")

@@ -14,7 +14,7 @@ from lmspark.corpus.config import CorpusConfig
 from lmspark.corpus.frames import Frame
 from lmspark.corpus.pieces import ParquetPiece, Piece, TextPiece, read_batches
 from lmspark.corpus.plan import Span, is_divisible, partition_count, plan
-from lmspark.corpus.shards import find_shards, parse_years
+from lmspark.corpus.shards import Shard, find_shards, parse_years
 from lmspark.runtime import storage
 from lmspark.runtime.errors import UserError
 from lmspark.runtime.settings import is_dataframe
@@ -121,13 +121,30 @@ class Corpus:
                 break
         return found
 
+    def pieces_of(self, shard: Shard) -> list[Piece]:
+        """One shard's sentences."""
+        return [self._piece(span, False) for span in plan([shard], 1, False)[0]]
+
+    def selection(self, shard: Shard) -> tuple[str, list[int]]:
+        """The settings that decide which of a shard's text is read."""
+        return self._column, sorted(self._years or ()) if shard.year is None else []
+
     def _piece(self, span: Span, whole_documents: bool) -> Piece:
         shard, start, stop = span
         if shard.schema is None:
             cut = is_divisible(shard, whole_documents) and (start, stop) != (0, shard.size)
-            return TextPiece(shard.uri, shard.name, whole_documents, (start, stop) if cut else None)
-        years = self._years if shard.year is None else None
-        return ParquetPiece(shard.uri, shard.name, (start, stop), self._column, self.id_type, years)
+            return TextPiece(
+                shard.uri, shard.name, shard.year, whole_documents, (start, stop) if cut else None
+            )
+        return ParquetPiece(
+            shard.uri,
+            shard.name,
+            (start, stop),
+            self._column,
+            self.id_type,
+            shard.year,
+            self._years,
+        )
 
 
 def fingerprint_of(*parts: Any) -> str:

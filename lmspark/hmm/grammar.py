@@ -26,11 +26,15 @@ def _label(*lines: str) -> str:
     return '"' + "\\n".join(escaped) + '"'
 
 
-def dot(arcs: list[Arc], shares: np.ndarray) -> str:
+def dot(arcs: list[Arc], table: pa.Table) -> str:
+    """A state shows its share of the words, in two rings if it ends many sentences."""
+    shares, ends = table["share"].to_numpy(), table["ends"].to_numpy()
+    rings = 1 + (ends > 0.1 * ends.sum())
     states = sorted({state for arc in arcs for state in (arc.source, arc.target)})
     lines = ["digraph grammar {", "  rankdir=LR;", "  node [shape=circle];"]
     lines += [
-        f"  {state} [label={_label(str(state), f'{shares[state]:.0%}')}];" for state in states
+        f"  {state} [label={_label(str(state), f'{shares[state]:.0%}')}, peripheries={rings[state]}];"
+        for state in states
     ]
     lines += [
         f"  {arc.source} -> {arc.target} [label={_label(f'{arc.p:.2f}', *arc.words)}, penwidth={1 + 3 * arc.p:.1f}];"

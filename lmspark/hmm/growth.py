@@ -45,7 +45,7 @@ def _random(config: TrainHmmConfig, states: int) -> np.random.Generator:
     return np.random.default_rng([config.seed, states])
 
 
-def start(config: TrainHmmConfig, counts: np.ndarray) -> Parameters:
+def start(config: TrainHmmConfig, counts: np.ndarray, eos: int) -> Parameters:
     """Uniform π, and random a · b around the words' frequencies."""
     states, seen = sizes(config)[0], counts > 0
     layout, random = Layout.full(seen, states), _random(config, states)
@@ -57,17 +57,22 @@ def start(config: TrainHmmConfig, counts: np.ndarray) -> Parameters:
     p *= (random.exponential(size=(shape[0], states, 1)) * counts[seen, None, None]).astype(
         np.float32
     )
+    ending = p[np.count_nonzero(seen[:eos])]  # nothing follows </s>, so one target will do
+    ending[:, 0], ending[:, 1:] = ending.sum(axis=1), 0
     beam = PRUNING_BEAM if config.prune else EXACT_BEAM
     return Parameters(
         layout, arcs.normalised(layout, p.ravel(), states), np.full(states, 1 / states), beam
     )
 
 
-def doubled(config: TrainHmmConfig, old: Parameters, visits: np.ndarray, states: int) -> Parameters:
+def doubled(
+    config: TrainHmmConfig, old: Parameters, visits: np.ndarray, states: int, eos: int
+) -> Parameters:
     """π(i) = π(i')/2, a(i, j) = a(i', j')/2 and b(i, j, w) ∝ b(i', j', w) · random."""
     children = np.ones(len(visits), np.int64)
     children[np.argsort(-visits, kind="stable")[: states - len(visits)]] = 2
     rows, columns = children[old.layout.sources], children[old.layout.targets]
+    columns[old.layout.target_starts[eos] : old.layout.target_starts[eos + 1]] = 1
     layout, first = arcs.repeated(old.layout, rows, columns), offsets_of(children)
     check_fits(config, len(layout.cell_starts) - 1, int(layout.cell_starts[-1]))
     p = arcs.repeated_values(old.layout, old.p, rows, columns, layout)
@@ -77,7 +82,8 @@ def doubled(config: TrainHmmConfig, old: Parameters, visits: np.ndarray, states:
     )
     cells, random = arcs.listed(layout, p), _random(config, states)
     pairs = cells.source * np.int32(states) + cells.target
-    before = p[cells.cell] / np.repeat(children, children).astype(np.float32)[cells.target]
+    halved = (np.repeat(children, children) == 2)[cells.target] & (cells.word != eos)
+    before = p[cells.cell] * np.where(halved, np.float32(0.5), np.float32(1))
     after = before * (1 - random.random(len(before), np.float32))
     with np.errstate(invalid="ignore"):
         after *= (np.bincount(pairs, before) / np.bincount(pairs, after)).astype(np.float32)[pairs]

@@ -42,7 +42,10 @@ class HmmLearner:
         """`dev` is held-out tokens. `keep` stores each size's model, and returns what to remember."""
         self._config, self._vocabulary, self._word_counts = config, vocabulary, word_counts
         self._dev, self._keep, self._sizes = dev, keep, growth.sizes(config)
-        self._parameters, self.position = growth.start(config, word_counts), Position()
+        self._parameters, self.position = (
+            growth.start(config, word_counts, vocabulary.eos),
+            Position(),
+        )
         self.most_iterations = sum(map(self._cap, self._sizes))
 
     def _cap(self, states: int) -> int:
@@ -120,7 +123,7 @@ class HmmLearner:
                 trained.counts.source, trained.counts.expected_count, trained.hmm.states
             )
             self._parameters = growth.doubled(
-                self._config, self._parameters, visits, self._sizes[len(done)]
+                self._config, self._parameters, visits, self._sizes[len(done)], self._vocabulary.eos
             )
 
     def state(self) -> tuple[Record, Arrays]:

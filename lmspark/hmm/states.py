@@ -40,9 +40,16 @@ def _spelt(vocabulary: Vocabulary, numbers: list[int]) -> list[str]:
     return vocabulary.words.take(pa.array(numbers, pa.int64())).to_pylist()
 
 
+def _without_ends(counts: Counts, vocabulary: Vocabulary) -> Counts:
+    """The target of `</s>` means nothing."""
+    return Counts(*(column[counts.word_id != vocabulary.eos] for column in counts))
+
+
 def states_table(vocabulary: Vocabulary, counts: Counts, initial: np.ndarray) -> pa.Table:
-    """A token belongs to the state that its arc enters."""
-    states = len(initial)
+    """A word belongs to the state that its arc enters."""
+    states, ending = len(initial), counts.word_id == vocabulary.eos
+    ends = np.bincount(counts.source[ending], counts.expected_count[ending], states)
+    counts = _without_ends(counts, vocabulary)
     entered = np.bincount(counts.target, counts.expected_count, states)
     tops = _tops(counts.target, counts.word_id, counts.expected_count, states, _TOP_WORDS)
     words = pa.array([_spelt(vocabulary, top) for top in tops], pa.list_(pa.string()))
@@ -51,6 +58,7 @@ def states_table(vocabulary: Vocabulary, counts: Counts, initial: np.ndarray) ->
             "state": np.arange(states),
             "share": entered / entered.sum(),
             "starts": initial,
+            "ends": ends,
             "top_words": words,
         }
     )
@@ -58,9 +66,11 @@ def states_table(vocabulary: Vocabulary, counts: Counts, initial: np.ndarray) ->
 
 def likely_arcs(vocabulary: Vocabulary, counts: Counts, states: int) -> list[Arc]:
     """The few arcs that a picture has room for, between the busiest states."""
+    visits = np.bincount(counts.source, counts.expected_count, states)
+    counts = _without_ends(counts, vocabulary)
     pairs = counts.source.astype(np.int64) * states + counts.target
     traffic = np.bincount(pairs, counts.expected_count, states**2).reshape(states, states)
-    p = traffic / np.maximum(traffic.sum(axis=1, keepdims=True), 1e-300)
+    p = traffic / np.maximum(visits[:, None], 1e-300)
     busy = np.argsort(-traffic.sum(axis=0), kind="stable")[:_DRAWN_STATES]
     ranked = {
         int(i): busy[np.argsort(-p[i, busy], kind="stable")[:_ARCS_A_STATE]].tolist() for i in busy

@@ -116,9 +116,7 @@ def _keep(checkpoint: Checkpoint, tagged: list[Batch], trained: Trained) -> Reco
         file(VOCABULARY_FILE),
         pa.table({"word_id": numbers, "word": words.words, "count": hmm.counts}),
     )
-    picture = grammar.dot(
-        likely_arcs(words, trained.counts, hmm.states), states["share"].to_numpy()
-    )
+    picture = grammar.dot(likely_arcs(words, trained.counts, hmm.states), states)
     storage.write_bytes(file(_DOT_FILE), picture.encode())
     storage.write_bytes(file(_SYMBOLS_FILE), grammar.symbols(hmm).encode())
     with storage.open_output(file(_FST_FILE)) as stream:

@@ -2,6 +2,7 @@
 
 import functools
 import operator
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -36,7 +37,12 @@ def count_ngrams(config: CountNgramsConfig) -> Summary:
             parts += [part for some, _ in results for part in some]
             split = functools.reduce(operator.add, (bigrams for _, bigrams in results))
             parts += write_levels(split.shard(vocabulary), Recipe(vocabulary, counts, 2), folder)
-        summary = text.census.summary() | adopt_counts(output, parts, config.order)
+        for name, uri in named_parts(parts).items():
+            output.adopt(name, uri)
+        sizes = [
+            sum(rows for n, rows, _ in parts if n == order) for order in range(1, config.order + 1)
+        ]
+        summary = text.census.summary() | {"order": config.order, "ngrams": sizes}
         output.commit(inputs.fingerprint, summary)
     return summary
 
@@ -57,8 +63,10 @@ def write_levels(shard: Shard, recipe: Recipe, folder: str) -> Iterator[Part]:
             )
 
 
-def adopt_counts(output: Output, parts: list[Part], top: int) -> Summary:
-    by_order = [[part for part in parts if part[0] == order] for order in range(1, top + 1)]
-    for order, some in enumerate(by_order, 1):
-        output.adopt_parts(folder_of(order), (uri for _, _, uri in some))
-    return {"order": top, "ngrams": [sum(rows for _, rows, _ in some) for some in by_order]}
+def named_parts(parts: list[Part]) -> dict[str, str]:
+    numbers: Counter[int] = Counter()
+    named = {}
+    for order, _, uri in parts:
+        named[f"{folder_of(order)}/part-{numbers[order]:05d}.parquet"] = uri
+        numbers[order] += 1
+    return named

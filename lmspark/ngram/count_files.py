@@ -55,7 +55,9 @@ def write_unigrams(folder: str, vocabulary: Vocabulary, counts: np.ndarray) -> s
 
 
 def census_of(artifact: Artifact) -> census.Census:
-    table = pa.concat_tables(map(read_table, artifact.files(f"{folder_of(1)}/")))
+    table = pa.concat_tables(
+        [SCHEMA.empty_table(), *map(read_table, artifact.files(f"{folder_of(1)}/"))]
+    )
     table = table.filter(pc.not_equal(table["ngram"], BOS))
     counts = np.zeros((len(table), 4), np.int64)
     counts[:, census.COUNT] = table["count"].to_numpy()

@@ -89,7 +89,7 @@ class Inputs:
         return Text(
             context,
             partitions,
-            censuses[0] if len(censuses) == 1 else merged(censuses),
+            merged(censuses) if self.stored else censuses[0],
             pieces,
             read,
             self.stored,

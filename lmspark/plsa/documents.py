@@ -44,6 +44,10 @@ class Documents:
     summary: Summary
 
 
+class AllTooShort(UserError):
+    """No document has --min-doc-tokens words."""
+
+
 class CorpusInput:
     def __init__(self, config: CountDocumentsConfig) -> None:
         self._config, self._corpus = config, Corpus.of(config)
@@ -62,7 +66,7 @@ class CorpusInput:
         summary = census.summary() | {"short_documents": census.totals["short_documents"]}
         summary["documents"] -= summary["short_documents"]
         if not summary["documents"]:
-            raise UserError(
+            raise AllTooShort(
                 f"No document of {self._corpus.name} has {config.min_doc_tokens} words or more: "
                 f"the longest has {census.longest}. Lower --min-doc-tokens."
             )
@@ -114,7 +118,7 @@ class MatrixInput:
         size = sum(shard.size for shard in self._shards)
         count = partitions or partition_count(size, context.defaultParallelism, PARTITION_BYTES)
         planned = [
-            [ParquetPiece(s.uri, s.name, (a, b), "", self.id_type, None) for s, a, b in spans]
+            [ParquetPiece(s.uri, s.name, (a, b), "", self.id_type) for s, a, b in spans]
             for spans in plan(self._shards, count, whole_documents=True)
         ]
         return Documents(
@@ -148,7 +152,7 @@ def count_documents(config: CountDocumentsConfig) -> Summary:
         read, folder, schema = documents.read, output.staging, matrix.schema(source.id_type)
 
         def write(pieces: Iterable[Piece]) -> list[str]:
-            tables = (matrix.to_arrow(doc_ids, block) for doc_ids, block in read(pieces))
+            tables = (matrix.to_arrow(labels, block) for labels, block in read(pieces))
             return [write_tables(storage.unique(folder, ".parquet"), schema, tables)]
 
         output.adopt_parts("documents", documents.pieces.mapPartitions(write).collect())
@@ -166,23 +170,23 @@ def count_documents(config: CountDocumentsConfig) -> Summary:
 
 def _read_corpus(
     vocabulary: Vocabulary, min_doc_tokens: int, pieces: Iterable[Piece]
-) -> Iterator[tuple[pa.Array, Matrix]]:
+) -> Iterator[tuple[matrix.Labels, Matrix]]:
     for batch in read_batches(pieces):
         batch = batch.at_least(min_doc_tokens)
-        yield batch.doc_ids, matrix.of_batch(batch, vocabulary)
+        yield matrix.Labels(batch.doc_ids, batch.years), matrix.of_batch(batch, vocabulary)
 
 
 def _matrix_shard(uri: str) -> Shard:
     with open_parquet(uri) as file:
         groups = (file.metadata.row_group(number) for number in range(file.num_row_groups))
-        sizes = tuple((group.num_rows, 16 * group.column(1).num_values) for group in groups)
+        sizes = tuple((group.num_rows, 16 * group.column(2).num_values) for group in groups)
         return Shard(uri, uri, "", None, sum(size for _, size in sizes), file.schema_arrow, sizes)
 
 
-def _read_matrix(pieces: Iterable[ParquetPiece]) -> Iterator[tuple[pa.Array, Matrix]]:
+def _read_matrix(pieces: Iterable[ParquetPiece]) -> Iterator[tuple[matrix.Labels, Matrix]]:
     pending: list[pa.RecordBatch] = []
     for piece in pieces:
-        for _, rows in piece.row_batches({"doc_id", "word_ids", "counts"}):
+        for _, rows in piece.row_batches({"doc_id", "year", "word_ids", "counts"}):
             pending.append(rows)
             if sum(one["word_ids"].nbytes for one in pending) > 4 * _BLOCK_CELLS:
                 yield matrix.from_arrow(pa.Table.from_batches(pending))

@@ -9,12 +9,13 @@ import pyarrow as pa
 
 from lmspark.plsa import kernel
 from lmspark.plsa.kernel import Matrix
-from lmspark.plsa.matrix import restricted
+from lmspark.plsa.matrix import Labels, restricted
 from lmspark.runtime.scratch import Arrays
 from lmspark.runtime.simd import padded
 from lmspark.runtime.tables import as_lists, string_buffers, strings_from
 
-Reader = Callable[[Iterable[Any]], Iterator[tuple[pa.Array, Matrix]]]
+Reader = Callable[[Iterable[Any]], Iterator[tuple[Labels, Matrix]]]
+MIXTURE_COLUMNS = ("p_z_given_d", "function_p_z_given_d")  # of documents/, by class
 _STATE_CELLS = 1 << 22  # documents × topics in a block
 _WARM_UP_ITERATIONS = 10
 
@@ -35,12 +36,13 @@ class PlsaEStep:
 
     def blocks(self, pieces: Iterable[Any]) -> Iterator[Arrays]:
         step = _STATE_CELLS // self.topics
-        for doc_ids, matrix in self.read(pieces):
+        for (doc_ids, years), matrix in self.read(pieces):
             for first in range(0, len(doc_ids), step):
                 starts = matrix.starts[first : first + step + 1]
                 cells = slice(starts[0], starts[-1])
                 some = Matrix(starts - starts[0], matrix.words[cells], matrix.counts[cells])
-                yield self._block(doc_ids[first : first + step], some)
+                block = self._block(doc_ids[first : first + step], some)
+                yield block | {"years": years[first : first + step].fill_null(0).to_numpy()}
 
     def _block(self, doc_ids: pa.Array, matrix: Matrix) -> Arrays:
         if pa.types.is_integer(doc_ids.type):
@@ -84,8 +86,10 @@ class PlsaPass:
 
 
 def documents_schema(id_type: pa.DataType, classes: int) -> pa.Schema:
-    names = ("p_z_given_d", "function_p_z_given_d")[:classes]
-    return pa.schema({"doc_id": id_type, **dict.fromkeys(names, pa.list_(pa.float32()))})
+    names = MIXTURE_COLUMNS[:classes]
+    return pa.schema(
+        {"doc_id": id_type, "year": pa.int32(), **dict.fromkeys(names, pa.list_(pa.float32()))}
+    )
 
 
 def documents_table(block: Arrays, state: Arrays, topics: dict[str, int]) -> pa.Table:
@@ -95,4 +99,5 @@ def documents_table(block: Arrays, state: Arrays, topics: dict[str, int]) -> pa.
     else:
         doc_ids = strings_from(block["id_bytes"], block["id_offsets"])
     mixtures = [as_lists(state[name][:, :size]) for name, size in topics.items()]
-    return pa.table([doc_ids, *mixtures], schema=documents_schema(doc_ids.type, len(topics)))
+    years = pa.array(block["years"], mask=block["years"] == 0)
+    return pa.table([doc_ids, years, *mixtures], schema=documents_schema(doc_ids.type, len(topics)))

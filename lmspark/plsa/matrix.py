@@ -1,11 +1,18 @@
 """The document-word matrix: from tokens, from and to Arrow, and cut by class of word."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pyarrow as pa
 
 from lmspark.corpus.batch import END, Batch, offsets_of
 from lmspark.corpus.vocabulary import Vocabulary
 from lmspark.plsa.kernel import Matrix
+
+
+class Labels(NamedTuple):
+    doc_ids: pa.Array
+    years: pa.Array
 
 
 def count_matrix(words: np.ndarray, starts: np.ndarray, size: int) -> Matrix:
@@ -41,18 +48,22 @@ def restricted(matrix: Matrix, rows: np.ndarray) -> Matrix:
 
 def schema(id_type: pa.DataType) -> pa.Schema:
     numbers = pa.list_(pa.int32())
-    return pa.schema({"doc_id": id_type, "word_ids": numbers, "counts": numbers})
+    return pa.schema(
+        {"doc_id": id_type, "year": pa.int32(), "word_ids": numbers, "counts": numbers}
+    )
 
 
-def to_arrow(doc_ids: pa.Array, matrix: Matrix) -> pa.Table:
+def to_arrow(labels: Labels, matrix: Matrix) -> pa.Table:
     starts = pa.array(matrix.starts, pa.int32())
     lists = (pa.ListArray.from_arrays(starts, one.astype(np.int32)) for one in matrix[1:])
-    return pa.table([doc_ids, *lists], schema=schema(doc_ids.type))
+    return pa.table([*labels, *lists], schema=schema(labels.doc_ids.type))
 
 
-def from_arrow(table: pa.Table) -> tuple[pa.Array, Matrix]:
-    doc_ids, words, counts = (table[name].combine_chunks() for name in schema(pa.null()).names)
-    return doc_ids, Matrix(
+def from_arrow(table: pa.Table) -> tuple[Labels, Matrix]:
+    doc_ids, years, words, counts = (
+        table[name].combine_chunks() for name in schema(pa.null()).names
+    )
+    return Labels(doc_ids, years), Matrix(
         offsets_of(words.value_lengths().to_numpy()),
         words.flatten().to_numpy().astype(np.int32),
         counts.flatten().to_numpy().astype(np.float32),

@@ -48,7 +48,10 @@ def first_model(
         words, word_counts = vocabulary.words.filter(pa.array(members[name])), counts[members[name]]
         _check_class(name, word_counts, size)
         weights = 1 - random.random((len(words), size), np.float32)
-        table = kernel.normalised(weights * (word_counts[:, None] if earlier else word_counts[:, None] > 0).astype(np.float32))
+        table = kernel.normalised(
+            weights
+            * (word_counts[:, None] if earlier else word_counts[:, None] > 0).astype(np.float32)
+        )
         if earlier:
             table = _carried_over(table, words, earlier[number])
         model.append(Topics(name, words, word_counts, table))

@@ -20,6 +20,7 @@ from lmspark.version import __version__
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
 WORK = "_lmspark"  # Spark and pyarrow skip names that start with an underscore
+CORPUS = "corpus"
 _CLAIMS = "claims.json"
 
 
@@ -99,6 +100,12 @@ def open_artifact(uri: str, *kinds: str) -> Artifact:
     return artifact
 
 
+def claimed_names(uri: str) -> set[str]:
+    """The files that a commit in this folder, which has not ended, may write or delete."""
+    claims = storage.join(uri, WORK, _CLAIMS)
+    return set(json.loads(storage.read_bytes(claims))) if storage.is_file(claims) else set()
+
+
 def json_bytes(value: Any) -> bytes:
     return (json.dumps(value, indent=1, ensure_ascii=False, allow_nan=False) + "\n").encode()
 
@@ -122,7 +129,7 @@ class Output:
                 f"{config.output} already holds a finished output ({self.previous.kind}). "
                 "Pass --overwrite to replace it, or name another folder."
             )
-        if self.previous and self.previous.kind == "corpus" != kind:
+        if self.previous and self.previous.kind == CORPUS != kind:
             raise UserError(f"--output {config.output} is a corpus. Name another folder.")
         self._refuse_foreign([*names, *([] if self.previous else [MANIFEST])])
 
@@ -159,7 +166,7 @@ class Output:
         """Take an earlier state of the model, as an artifact of its own inside this one."""
         for name, uri in files.items():
             self.adopt(f"{folder}/{name}", uri)
-        manifest = json_bytes(self._manifest(files, summary=summary))
+        manifest = json_bytes(self._manifest(files, fingerprint=None, summary=summary))
         storage.write_bytes(self.stage(f"{folder}/{MANIFEST}"), manifest)
 
     def _manifest(self, names: Iterable[str], **fields: Any) -> dict[str, Any]:
@@ -177,7 +184,7 @@ class Output:
         """Make the staged files the artifact. `fields`, such as `history`, join the manifest."""
         manifest = self._manifest(self._files, fingerprint=fingerprint, summary=summary, **fields)
         final = json_bytes(manifest)
-        moving = {n: uri for n, uri in self._files.items() if uri != storage.join(self.uri, n)}
+        moving = {n: uri for n, uri in self._files.items() if uri != self._final(n)}
         self._refuse_foreign(moving)
         ours = self._ours()
         storage.write_bytes(storage.join(self.work, _CLAIMS), json_bytes(sorted(ours | {*moving})))
@@ -207,9 +214,10 @@ class Output:
 
     def _ours(self) -> set[str]:
         """The names that lmspark wrote here, in the last artifact or in an interrupted commit."""
-        claims = storage.join(self.work, _CLAIMS)
-        claimed = json.loads(storage.read_bytes(claims)) if storage.is_file(claims) else []
-        return {*claimed, *(self.previous.manifest["files"] if self.previous else [])}
+        return {
+            *claimed_names(self.uri),
+            *(self.previous.manifest["files"] if self.previous else []),
+        }
 
     def _refuse_foreign(self, names: Iterable[str]) -> None:
         for name in sorted({*names} - self._ours()):

@@ -61,13 +61,18 @@ def phrase_counts(batch: Batch, history: Batch | None, vocabulary: Vocabulary) -
     counts = []
     for (phrases, contexts), old in zip(keys, old_keys, strict=True):
         old_phrases, old_contexts = (some[old_known] for some in old)
-        seen, firsts = before(phrases, known, old_phrases), np.unique(old_phrases, return_index=True)[1]
+        seen, firsts = (
+            before(phrases, known, old_phrases),
+            np.unique(old_phrases, return_index=True)[1],
+        )
         types = before(contexts, known & (seen == 0), old_contexts[firsts])
         counts.append((seen, before(contexts, known, old_contexts), types))
     return counts
 
 
-def _keys(batch: Batch, vocabulary: Vocabulary) -> tuple[list[tuple[np.ndarray, np.ndarray]], np.ndarray]:
+def _keys(
+    batch: Batch, vocabulary: Vocabulary
+) -> tuple[list[tuple[np.ndarray, np.ndarray]], np.ndarray]:
     """64-bit hashes of each token's `h w` and `h`; and which tokens count, since `<unk>` is no one word."""
     windows = windows_of(batch.encode(vocabulary), vocabulary, _ORDER).astype(np.uint64)
     keys, context = [], np.ones(len(windows), np.uint64)

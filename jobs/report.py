@@ -1,0 +1,3 @@
+from lmspark.cli import main
+
+main("report")

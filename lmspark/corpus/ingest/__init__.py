@@ -1,0 +1,1 @@
+"""From raw files to a tokenised corpus by year."""

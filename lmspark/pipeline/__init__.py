@@ -1,0 +1,1 @@
+"""Scheduled retraining: versions, the quality gate, and publishing."""
