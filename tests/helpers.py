@@ -10,6 +10,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from lmspark.catalogue import JOBS
+from lmspark.corpus.batch import from_texts
+from lmspark.corpus.census import census_of
+from lmspark.ngram import windows
+from lmspark.ngram.in_memory import estimated
+from lmspark.ngram.survey import Recipe
+
 ROOT = Path(__file__).parent.parent
 BIN = Path(sys.executable).parent
 ENVIRONMENT = {
@@ -44,18 +51,18 @@ def planted_topics(documents=240, topics=3, seed=0, length=80):
 
 
 def zipf_texts(documents, words=300, seed=0):
-    """Text in which the next word depends on the last, with a long tail of rare n-grams."""
+    """Text in which the next word depends on the last two, with a long tail of rare n-grams."""
     random = np.random.default_rng(seed)
     texts = []
     for _ in range(documents):
         lines = []
         for _ in range(random.integers(1, 8)):
             steps = random.zipf(1.5, random.integers(1, 12)) % words
-            line, word = [], 0
+            line = [0, 0]
             for step in steps:
-                word = step if random.random() < 0.6 else (word * 7 + step) % words
-                line.append(f"w{word}")
-            lines.append(" ".join(line))
+                context = (0, 7 * line[-1], line[-1] + 3 * line[-2])[random.integers(3)]
+                line.append((context + step) % words)
+            lines.append(" ".join(f"w{word}" for word in line[2:]))
         texts.append("\n".join(lines))
     return texts
 
@@ -96,3 +103,23 @@ def shell(*command, **options):
 def summary_of(done):
     assert done.returncode == 0, done.stdout
     return json.loads(done.stdout.splitlines()[-1])
+
+
+def run_job(name, **settings):
+    job = JOBS[name]
+    return job.function(job.config(**settings))
+
+
+def ngram_model(texts, order, smoothing="kneser-ney", cutoffs=(0,), size=None, priors=None):
+    """A model estimated in this process, by the stages that Spark's tasks run."""
+    batch = from_texts(texts)
+    census = census_of([batch])
+    words = census.vocabulary(size)
+    counted = windows.merge(windows.count([batch.encode(words)], words, order), len(words), order)
+    recipe = Recipe(words, census.over(words), order, smoothing, cutoffs)
+    return estimated(counted, recipe, priors or [2.0] * order)
+
+
+def write_arpa(path, texts, order=3, **options):
+    ngram_model(texts, order, **options).write(str(path))
+    return str(path)

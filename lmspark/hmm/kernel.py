@@ -29,7 +29,7 @@ from lmspark.runtime.simd import (
 
 # Pruning can leave a sentence with no path. It then starts afresh at that word, at this cost.
 _DEAD_END = 1e-20
-EXACT_BEAM, PRUNING_BEAM = 1e-15, 1e-7
+EXACT_BEAM, PRUNING_BEAM = 1e-15, 1e-5
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ with that of every module whose kernels it calls, so the driver's copy of the pa
 on the executors share one cache.
 """
 
+import ast
 import atexit
 import contextlib
 import fcntl
@@ -12,7 +13,6 @@ import functools
 import hashlib
 import inspect
 import os
-import re
 import shutil
 import sys
 import tempfile
@@ -93,7 +93,10 @@ def _cache_folder(module: str) -> str:
 @functools.cache
 def _digest(module: str) -> str:
     source = inspect.getsource(sys.modules[module])
-    imported = set(re.findall(r"^from (lmspark[\w.]+) import", source, re.MULTILINE))
+    imported = set()
+    for node in ast.parse(source).body:
+        if isinstance(node, ast.ImportFrom):
+            imported |= {str(node.module), *(f"{node.module}.{one.name}" for one in node.names)}
     called = "".join(_digest(name) for name in sorted(imported & _COMPILED_MODULES))
     return hashlib.sha256(f"{numba.__version__}{source}{called}".encode()).hexdigest()[:16]
 

@@ -17,7 +17,8 @@ from lmspark.runtime.java import check_java
 if TYPE_CHECKING:
     from pyspark import SparkContext
 
-# Used where the user's own Spark properties are silent. conf/local.properties explains them.
+# Used where the user's own Spark properties are silent. Few, large arrays pass between the JVM and
+# Python, so buffers are large, and nothing holds on to an array once it is sent.
 DEFAULTS = {
     "spark.python.unix.domain.socket.enabled": "true",
     "spark.serializer.objectStreamReset": "1",
@@ -27,6 +28,7 @@ DEFAULTS = {
     "spark.driver.maxResultSize": "0",
     "spark.rpc.message.maxSize": "512",
     "spark.task.maxDirectResultSize": "256m",
+    # Workers keep the memory that they free, since fresh pages cost more than the kernels on them.
     "spark.executorEnv.MALLOC_MMAP_THRESHOLD_": str(32 << 20),
     "spark.executorEnv.MALLOC_TRIM_THRESHOLD_": str(256 << 20),
 }

@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import gzip
+import math
 import re
 import zlib
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ from lmspark.runtime.errors import UserError, first_line, quoted
 
 CHUNK_BYTES = 4 << 20
 LINE_LIMIT = 256 << 20
+_SMALL_EXPANSION = 32 << 20
 _GZIP_MAGIC = b"\x1f\x8b"
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -53,6 +55,7 @@ def read_chunks(
     line_limit: int = LINE_LIMIT,
     span: tuple[int, int] | None = None,
     fix: str = _SAVE_AS_UTF8,
+    expansion_limit: float = math.inf,
 ) -> Iterator[tuple[int, bytes]]:
     """Whole lines as valid UTF-8 with LF, a few megabytes at a time, with the first line's number.
 
@@ -62,7 +65,7 @@ def read_chunks(
     name = f"{uri} from byte {span[0]}" if span and span[0] else uri
     number, pending, pending_bytes, lone_cr = 1, [], 0, None
     try:
-        blocks = _blocks(uri, span)
+        blocks = _blocks(uri, span, expansion_limit)
         for block in _narrowed(blocks, encoding):
             if lone_cr is None and (b"\n" in block or b"\r" in block[:-1]):
                 lone_cr = b"\n" not in block
@@ -89,7 +92,7 @@ def read_chunks(
         yield number, _as_utf8([*pending, b"\n"], encoding, name, number, fix)[0]
 
 
-def _blocks(uri: str, span: tuple[int, int] | None) -> Iterator[bytes]:
+def _blocks(uri: str, span: tuple[int, int] | None, expansion_limit: float) -> Iterator[bytes]:
     with storage.open_input(uri) as file:
         if span:
             for start in range(*span, CHUNK_BYTES):
@@ -99,6 +102,11 @@ def _blocks(uri: str, span: tuple[int, int] | None) -> Iterator[bytes]:
             file.seek(0)
             stream: Any = gzip.GzipFile(fileobj=file, mode="rb") if zipped else file
             while block := stream.read(CHUNK_BYTES):
+                if stream.tell() > max(expansion_limit * file.tell(), _SMALL_EXPANSION):
+                    raise UserError(
+                        f"{uri} expands past the limit of {expansion_limit} times its size, as a gzip bomb does. "
+                        "If it is real text, unpack it first."
+                    )
                 yield block
 
 

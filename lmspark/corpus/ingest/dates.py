@@ -14,7 +14,7 @@ _MONTH = r"(?<![a-z])(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _TIME = r"(?:[\st_,(（].*)?"
 _DIGITS = str.maketrans("〇一二三四五六七八九元", "01234567891")
 _YEAR_FIRST = re.compile(
-    rf"(\d{{4}})(?:([-/.]) ?(\d\d?)(?:\2 ?(\d\d?)\.?{_TIME})?|(\d\d)(\d\d)(?:\d{{4}}|\d{{6}}|{_TIME})|\.0)?"
+    rf"(\d{{4}})(?:([-/.]) ?(\d\d?)(?:\2 ?(\d\d?)\.?{_TIME})?|(\d\d)(\d\d)(?:\d{{4}}|\d{{6}}|{_TIME}))?"
 )
 _YEAR_LAST = re.compile(rf"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{{4}}){_TIME}")
 _JAPANESE = re.compile(
@@ -26,7 +26,7 @@ def year_of_date(value: object) -> int:
     """Raises ValueError with the cause."""
     if isinstance(value, datetime.date):
         return value.year
-    text = _arabic(unicodedata.normalize("NFKC", str(value)).strip().lower())
+    text = _arabic(unicodedata.normalize("NFKC", str(value)).strip().lower()).removesuffix(".0")
     if found := _YEAR_FIRST.fullmatch(text):
         return _checked(value, found[1], found[3] or found[5], found[4] or found[6])
     if found := _YEAR_LAST.fullmatch(text):

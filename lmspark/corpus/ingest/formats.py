@@ -11,14 +11,13 @@ import numpy as np
 
 from lmspark.corpus.ingest.config import IngestConfig
 from lmspark.corpus.ingest.fields import Fields, choose_fields, folded, text_names
-from lmspark.runtime import storage
-from lmspark.runtime.errors import UserError, first_line
+from lmspark.runtime.errors import first_line
 from lmspark.runtime.tables import open_parquet
 from lmspark.runtime.textfile import read_chunks
 
 RECORD_LIMIT = 16 << 20
 NESTING_LIMIT = 64
-EXPANSION_LIMIT = 200  # of gzip, once past the size of a record
+EXPANSION_LIMIT = 200  # of gzip
 TOO_LARGE = f"the record is over the limit of {RECORD_LIMIT >> 20} MiB"
 FORMATS = {
     "jsonl": "json",
@@ -68,17 +67,14 @@ def read_records(uri: str, config: IngestConfig) -> Iterator[Record]:
 
 
 def _lines(uri: str, config: IngestConfig) -> Iterator[str]:
-    size, most = 0, max(EXPANSION_LIMIT * storage.info(uri).size, RECORD_LIMIT)
     fix = "Pass the file's --encoding, such as cp932, euc_jp or cp1252."
-    for number, chunk in read_chunks(
-        uri, encoding=config.encoding, line_limit=RECORD_LIMIT, fix=fix
+    for _, chunk in read_chunks(
+        uri,
+        encoding=config.encoding,
+        line_limit=RECORD_LIMIT,
+        fix=fix,
+        expansion_limit=EXPANSION_LIMIT,
     ):
-        size += len(chunk)
-        if size > most:
-            raise UserError(
-                f"{uri} line {number}: the file expands past the limit of {EXPANSION_LIMIT} times its size, "
-                "as a gzip bomb does. If it is real text, unpack it first."
-            )
         # Blank lines are passed on in runs, so that millions of them cost no time.
         yield from re.findall(r"\n+|[^\n]+\n", chunk.decode())
 
