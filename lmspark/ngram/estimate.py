@@ -18,7 +18,7 @@ from lmspark.ngram.survey import Bigrams, Recipe, Survey, tally
 from lmspark.runtime.jit import kernel
 
 LOG_ZERO = -99.0
-MAP_ALPHA = 2.0  # the paper's α: all word types, as a multiple of those seen
+MAP_ALPHA = 1.1  # the paper's α: all word types, as a multiple of those seen
 
 
 class Estimate(NamedTuple):

@@ -86,8 +86,8 @@ def test_good_turing_equals_a_worked_example(file):
 
 def test_map_equals_a_worked_example(file):
     model = Arpa(write_arpa(file, WORKED, 2, smoothing="map", priors=[9.0, 2.25]))
-    b = (2 + 9 / (2 * 4)) / 18
-    expected = [b, (2 + 2.25 * b) / 5.25, 2.25 / 5.25 * b, 4.5 / 18]
+    b = (2 + 9 / (1.1 * 4)) / 18
+    expected = [b, (2 + 2.25 * b) / 5.25, 2.25 / 5.25 * b, 9 * (1 - 1 / 1.1) / 18]
     found = [model.p("b"), model.p("a", "b"), model.p("<s>", "b"), model.p("<unk>")]
     assert found == pytest.approx(expected, rel=1e-5)
 
