@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.tables import markdown
 
-NAMES = ("plsa", "ngram")
+NAMES = ("plsa", "ngram", "scorer", "hmm", "adaptation", "collocations", "ingest", "retrain")
 
 
 def main() -> None:

@@ -15,12 +15,14 @@ _SHARED_WORDS = 200
 
 def repeated(source: Path, copies: int, work: Path, rename: bool = False) -> Path:
     """`copies` of a corpus. With `rename`, each has its own words, but for the 200 commonest."""
-    folder = work / f"{source.parent.name}-{copies}{'-renamed' * rename}"
+    folder = work / f"{source.parent.name}-{source.name}-{copies}{'-renamed' * rename}"
     if (folder / "_done").exists():
         return folder
     folder.mkdir(parents=True, exist_ok=True)
     corpus = Corpus([str(source)])
-    common = census_of(corpus.batches()).vocabulary(_SHARED_WORDS).words
+    common = (
+        census_of(Corpus([str(source.parent / "train")]).batches()).vocabulary(_SHARED_WORDS).words
+    )
     for number, batch in enumerate(corpus.batches()):
         for copy in range(copies):
             words = batch.words.cast(pa.string())

@@ -69,9 +69,13 @@ def lmspark(job: str, cores: int | None = None, **flags: object) -> Run:
     return measure(*command, cores=cores)
 
 
-def peer(name: str, *arguments: object) -> Run:
+def peer(name: str, *arguments: object, cores: int | None = None) -> Run:
     """Run a function of `benchmarks.peers` in a process of its own."""
-    return measure(sys.executable, "-m", "benchmarks.peers", name, *arguments)
+    return measure(sys.executable, "-m", "benchmarks.peers", name, *arguments, cores=cores)
+
+
+def ratio(theirs: float, ours: Any) -> dict[str, object]:
+    return {"times ours": round(theirs / ours, 2)}
 
 
 def row(name: str, seconds: float, run: Run | None = None, **more: object) -> dict[str, object]:

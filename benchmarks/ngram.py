@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.corpora import as_text, repeated
-from benchmarks.measure import lmspark, measure, row
+from benchmarks.measure import lmspark, measure, ratio, row
 
 
 def run(data: Path, work: Path) -> Iterator[dict[str, object]]:
@@ -28,10 +28,7 @@ def run(data: Path, work: Path) -> Iterator[dict[str, object]]:
         done = measure("lmplz", *flags, stdout=work / "lmplz.arpa")
         (work / "lmplz.arpa").unlink()
         yield row(
-            f"lmplz, order {order}",
-            done.seconds,
-            done,
-            **{"times ours": round(done.seconds / ours["seconds"], 2)},
+            f"lmplz, order {order}", done.seconds, done, **ratio(done.seconds, ours["seconds"])
         )
         yield train("lmspark, 1 copy", small, order)
     yield train("lmspark, one core", large, 3, cores=1)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.corpora import repeated
-from benchmarks.measure import lmspark, peer, row
+from benchmarks.measure import lmspark, peer, ratio, row
 
 
 def run(data: Path, work: Path) -> Iterator[dict[str, object]]:
@@ -20,7 +20,7 @@ def run(data: Path, work: Path) -> Iterator[dict[str, object]]:
     for name in ("enstop", "scikit_learn", "mllib"):
         done = peer(name, matrix, 50)
         seconds = done.summary["seconds"]
-        yield row(name, seconds, done, **{"times ours": round(seconds / ours["seconds"], 1)})
+        yield row(name, seconds, done, **ratio(seconds, ours["seconds"]))
     yield train("lmspark, one core", 6, cores=1)
     yield train("lmspark, 1 copy", 1)
     yield train("lmspark, 10 copies", 10)

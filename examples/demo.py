@@ -35,10 +35,10 @@ def main(out: Path) -> None:
         trigram = pool.submit(
             run, "lmspark", "train-ngram", *train, out / "ngram", "--vocab-size", 10_000
         )
-        lines, _ = run(
-            *SUBMIT, os.path.relpath(ROOT / "jobs/train_plsa.py"), *train, out / "plsa", "--topics", 24, "--function-topics", 4,
-            "--split-vocabulary", "--function-words", os.path.relpath(ROOT / "conf/function-words-en.txt"),
-        )  # fmt: skip
+        topics = ["--topics", 24, "--function-topics", 4, "--split-vocabulary"]
+        topics += ["--function-words", os.path.relpath(ROOT / "conf/function-words-en.txt")]
+        script = os.path.relpath(ROOT / "jobs/train_plsa.py")
+        lines, _ = run(*SUBMIT, script, *train, out / "plsa", *topics)
         print(
             "",
             *(line for line in lines if re.match(r"(topic|style) +\d+  DIF", line)),
@@ -64,7 +64,8 @@ def main(out: Path) -> None:
         page.result()
     before, after = figures["baseline_perplexity"], figures["perplexity"]
     print(
-        f"\nHeld-out perplexity of the trigram: {before:.1f} before adaptation, {after:.1f} after ({after / before:.0%})."
+        f"\nHeld-out perplexity of the trigram: {before:.1f} before adaptation, "
+        f"{after:.1f} after ({after / before:.0%})."
     )
     print(f"Report: {(out / 'report.html').resolve()}")
 

@@ -22,7 +22,7 @@ Decoded = tuple[str, list[str], list[list[tuple[float, str]]], list[str]]
 
 
 def held_out(folder: Path, count: int) -> list[Passage]:
-    """Passages spread over the years. Sentences with digits are left out: their words are not written."""
+    """Passages spread over the years, in sentences whose words are all in the dictionary."""
     words = {line.split()[0] for line in DICTIONARY.read_text().splitlines()}
     passages = []
     for row in pq.read_table(folder).to_pylist():
@@ -109,7 +109,8 @@ def main(out: Path, count: int) -> None:
         "N-best, oracle": plain["oracle_wer"],
     }
     print(
-        f"\nWord error rates on {plain['reference_words']:,} words of synthetic speech (flite, voice slt):"
+        f"\nWord error rates on {plain['reference_words']:,} words of synthetic speech (flite, "
+        "voice slt):"
     )
     print(*(f"  {name:28}{rate:7.2%}" for name, rate in rates.items()), sep="\n")
 

@@ -8,7 +8,7 @@ from lmspark.runtime.textfile import read_lines, split_words
 
 
 def _with_gaps(lab: Lab) -> Path:
-    """Each expression of three words or more, with a gap after its second word, as in 根 が * 深い."""
+    """Each expression of three words or more, with a gap after its second: 根 が * 深い."""
     expressions = (split_words(line) for _, line in read_lines(str(lab.expressions)))
     file = lab.work / "gapped.txt"
     file.write_text(

@@ -1,4 +1,4 @@
-"""What the experiments share: corpora by name, and jobs whose finished outputs are not made again."""
+"""What the experiments share: the corpora, and jobs whose outputs are made only once."""
 
 import hashlib
 import sys

@@ -16,21 +16,26 @@ def run(lab: Lab) -> Iterator[Table]:
     rows: list[Row] = []
     for order, one_in in ((2, 16), (2, 4), (2, 1), (3, 1)):
         some = {"input": lab.some_documents(text, slice(None, None, one_in)), "order": order}
+        tokens = lab.make("train-ngram", **some, smoothing=_BASELINES[0]).summary["tokens"]
         rows.append(
-            {
-                "order": order,
-                "tokens": f"{lab.make('train-ngram', **some, smoothing=_BASELINES[0]).summary['tokens']:,}",
-            }
+            {"order": order, "tokens": f"{tokens:,}"}
             | {name: score(**some, smoothing=name) for name in _BASELINES}
             | {"MAP tuned": score(**some, smoothing="map", dev=text / "dev")}
         )
     yield "Perplexity by smoothing (a row's models share a vocabulary; rows do not)", rows
 
     whole = {"input": text / "train", "smoothing": "map"}
-    yield "MAP by β'", [
-        {"order": order} | {str(beta): score(**whole, order=order, map_beta=beta) for beta in (0.0001, 0.01, 0.1, 1, 10)}
-        for order in (2, 3)
-    ]  # fmt: skip
+    yield (
+        "MAP by β'",
+        [
+            {"order": order}
+            | {
+                str(beta): score(**whole, order=order, map_beta=beta)
+                for beta in (0.0001, 0.01, 0.1, 1, 10)
+            }
+            for order in (2, 3)
+        ],
+    )
 
     new, background = lab.spoken, lab.make("train-ngram", input=text / "train").uri
     rows = []

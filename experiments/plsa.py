@@ -1,4 +1,4 @@
-"""Kuriyama, Suzuki, Ito and Makino: the annealing schedules, the number of topics, and the split vocabulary."""
+"""Kuriyama et al.: the annealing schedules, the number of topics, and the split vocabulary."""
 
 import statistics
 from collections.abc import Iterator
@@ -30,9 +30,8 @@ def run(lab: Lab) -> Iterator[Table]:
                 )
                 for one in models
             ]
-            row[protocol] = (
-                f"{statistics.mean(one['perplexity'] / one['baseline_perplexity'] for one in found):.1%}"
-            )
+            share = statistics.mean(one["perplexity"] / one["baseline_perplexity"] for one in found)
+            row[protocol] = f"{share:.1%}"
         return row
 
     train = text / "train"
@@ -73,8 +72,12 @@ def run(lab: Lab) -> Iterator[Table]:
     )
 
     both = [train, lab.some_documents(lab.spoken, slice(1000))]
-    yield f"With 1,000 documents of {lab.spoken.name} added, in the mean of two seeds", [
-        {"model": "single"} | shares(both, _SEEDS),
-        {"model": "split"} | shares(both, _SEEDS, split_vocabulary=True),
-        {"model": "split, no sigmoid"} | shares(both, _SEEDS, {"sigmoid": 0}, split_vocabulary=True),
-    ]  # fmt: skip
+    yield (
+        f"With 1,000 documents of {lab.spoken.name} added, in the mean of two seeds",
+        [
+            {"model": "single"} | shares(both, _SEEDS),
+            {"model": "split"} | shares(both, _SEEDS, split_vocabulary=True),
+            {"model": "split, no sigmoid"}
+            | shares(both, _SEEDS, {"sigmoid": 0}, split_vocabulary=True),
+        ],
+    )

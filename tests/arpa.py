@@ -1,4 +1,4 @@
-"""ARPA files read and scored as plainly as possible, with the rules of writing checked on the way."""
+"""ARPA files read and scored plainly, with the rules of writing checked on the way."""
 
 import gzip
 import itertools

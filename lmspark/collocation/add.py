@@ -63,7 +63,8 @@ def add_collocations(config: AddCollocationsConfig) -> Summary:
         summary["rejected"] = dict(statuses.most_common())
         if not summary["embedded"] and not summary["triggers"]:
             progress.warn(
-                f"No expression could be used, so the model is a plain one. Rejected: {summary['rejected']}."
+                "No expression could be used, so the model is a plain one. "
+                f"Rejected: {summary['rejected']}."
             )
         write_table(output.stage(TABLE_FILE), to_table(candidates))
         if lexicon:
@@ -182,7 +183,7 @@ class _Run:
         return model
 
     def _choose(self, counting: Counting, dev: Corpus, mined: list[Candidate]) -> None:
-        """Train with all the candidates and with none, and keep those that gain on held-out text."""
+        """Train with all the candidates and with none, and keep those that gain on --dev."""
         plain, joined = (
             self._trial(counting.text, counting.vocabulary),
             self._trial(*self._join(counting)),

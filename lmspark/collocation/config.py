@@ -46,11 +46,13 @@ class AddCollocationsConfig(VocabularyConfig, OutputConfig):
             for flag in ("mine", "vocab_size", "vocab", "dev"):
                 if getattr(self, flag):
                     raise UserError(
-                        f"--{flag.replace('_', '-')} has no effect on --method decay. Drop it, or use --method counts."
+                        f"--{flag.replace('_', '-')} has no effect on --method decay. "
+                        "Drop it, or use --method counts."
                     )
         elif not self.input or not (self.list or self.mine):
             raise UserError(
-                "--method counts needs a corpus and expressions. Pass --input, and --list or --mine."
+                "--method counts needs a corpus and expressions. "
+                "Pass --input, and --list or --mine."
             )
         elif self.lm:
             raise UserError("--method counts trains a new model. Drop --lm, or use --method decay.")

@@ -82,7 +82,7 @@ class Counting:
     def mine(
         self, listed: list[Candidate], wanted: int, least: int, pronounced: Container[str] | None
     ) -> list[Candidate]:
-        """Join the pairs of tokens with the most count × pointwise mutual information, a share each round."""
+        """In rounds, join the pairs with the most count × pointwise mutual information."""
         mined: list[Candidate] = []
         tried = {one.words for one in listed}
         for number in range(1, _ROUNDS + _SPARE_ROUNDS + 1):
@@ -110,7 +110,7 @@ class Counting:
     def held_out_gains(
         self, candidates: list[Candidate], plain: NgramModel, joined: NgramModel, dev: list[Batch]
     ) -> np.ndarray:
-        """How much each raises the log10 likelihood of its own words and of those that it is the context of."""
+        """How much each raises the log10 likelihood of its words and of those just after."""
         segmented = SegmentedPredictor(
             NgramPredictor(joined), {str(one.token): one.words for one in candidates}
         )

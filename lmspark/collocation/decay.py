@@ -2,7 +2,9 @@
 
 λ = mean over k of −ln((1 − P(wk | wk−1)) / (1 − P(wk)))
 P(wk | w1 … wk−1) = P(wk) + (1 − P(wk)) · (1 − e^(−λ·(k−1)))     for k ≥ 3; the bigram for k = 2
-P(W | h) = P(w1 | h) / P(w1) · P(W)      P(v | h) ← (1 − Σ_W P(W | h)) · P(v | h)      P(b | W) = P(b | wN)
+P(W | h) = P(w1 | h) / P(w1) · P(W)
+P(v | h) ← (1 − Σ_W P(W | h)) · P(v | h)
+P(b | W) = P(b | wN)
 """
 
 from collections import defaultdict
@@ -43,7 +45,7 @@ def estimate(candidates: list[Candidate], model: NgramModel) -> None:
             * (unigrams[:, 2:] + (1 - unigrams[:, 2:]) * rise).prod(axis=1)
         )
         for one, is_listed, own_decay, own_p in zip(
-            some, (rows >= 0).all(axis=1), decay.tolist(), p.tolist(), strict=True
+            some, rows.min(axis=1) >= 0, decay.tolist(), p.tolist(), strict=True
         ):
             if not is_listed:
                 one.status = "unlisted bigram"
@@ -99,7 +101,7 @@ def embed(candidates: list[Candidate], model: NgramModel) -> NgramModel:
 def _pairs(words: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Every (i, j) for which words[i] equals wanted[j]."""
     order = np.argsort(wanted, kind="stable")
-    starts, ends = (np.searchsorted(wanted[order], words, side) for side in ("left", "right"))  # type: ignore[call-overload]
+    starts, ends = (np.searchsorted(wanted[order], words, side) for side in ("left", "right"))
     rows = np.repeat(np.arange(len(words)), ends - starts)
     return rows, order[starts[rows] + np.arange(len(rows)) - offsets_of(ends - starts)[rows]]
 
@@ -135,7 +137,7 @@ def bigram_pair(model: NgramModel, marginal: np.ndarray) -> tuple[NgramModel, Ng
 
 
 def histogram(candidates: list[Candidate], model: NgramModel) -> dict[str, list[float]]:
-    """The report's check of a list: −log10 P(w2 | w1) of its two-word expressions, and of all other bigrams."""
+    """The report's check: −log10 P(w2 | w1) of two-word expressions, and of other bigrams."""
     pairs = np.array(
         [one.numbers for one in candidates if len(one.numbers) == 2], np.int32
     ).reshape(-1, 2)

@@ -57,7 +57,7 @@ def _matches(
 
 
 class Phrases:
-    """Distinct sequences of words, numbered as given. None holds `</s>`, so none crosses a sentence's end."""
+    """Distinct sequences of words, numbered as given. None holds `</s>`."""
 
     def __init__(self, vocabulary: Vocabulary, phrases: Sequence[tuple[int, ...]]) -> None:
         by_length = defaultdict(list)
@@ -73,7 +73,7 @@ class Phrases:
             self._phrase_at[index.find(rows[:, 1:])] = rows[:, 0]
 
     def longest_first(self, tokens: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Cut from the left. Return each piece's phrase, or −1 for one word, and where it begins."""
+        """Cut from the left. Return each piece's phrase (−1 for one word), and its start."""
         found, places = np.empty(len(tokens), np.int32), np.empty(len(tokens), np.int64)
         size = _join(self._nodes, self._slots, self._phrase_at, tokens, found, places)
         return found[:size], places[:size]
@@ -87,7 +87,7 @@ class Phrases:
 
 
 class Joiner:
-    """Rewrites batches with each expression as its token, and any word outside the vocabulary as `<unk>`."""
+    """Rewrites batches with each expression as its token, and unknown words as `<unk>`."""
 
     def __init__(self, phrases: Phrases, tokens: Sequence[str]) -> None:
         self._phrases = phrases

@@ -18,7 +18,8 @@ from lmspark.runtime.textfile import read_lines
 LEXICON_FILE = "lexicon.txt"
 _MOST_VARIANTS = 4
 _ENTRY = re.compile(
-    r"(?P<word>[^ \t]+?)(?P<variant>\(\d+\))?(?P<gap>[ \t]+)(?:(?P<p>[01]\.\d*|\d(?:\.\d*)?e-\d+)[ \t]+)?"
+    r"(?P<word>[^ \t]+?)(?P<variant>\(\d+\))?(?P<gap>[ \t]+)"
+    r"(?:(?P<p>[01]\.\d*|\d(?:\.\d*)?e-\d+)[ \t]+)?"
     r"(?:[\[{](?P<output>[^\t]*?)[\]}][ \t]+)?(?P<phones>[^ \t\[].*?)(?:[ \t]+#.*)?"
 )
 
@@ -40,7 +41,8 @@ class Lexicon:
                 continue
             if not (entry := _ENTRY.fullmatch(line)):
                 raise UserError(
-                    f"{uri} line {number} has no pronunciation: {quoted(line)}. Write the word, then its phones."
+                    f"{uri} line {number} has no pronunciation: {quoted(line)}. "
+                    "Write the word, then its phones."
                 )
             self.entries[entry["word"]].append(
                 _Pronunciation(float(entry["p"] or 1), entry["output"], entry["phones"])

@@ -34,7 +34,7 @@ class _Choices(NamedTuple):
 
 @inlined
 def _settle(paths: np.ndarray, weights: np.ndarray, last: int) -> int:
-    """Merge the last path, if it owes nothing, into one of the same state. Return the paths' number."""
+    """Merge the last path, if it owes nothing, into one of equal state. Return their number."""
     for other in range(last if paths[last, _NEXT] == paths[last, _END] else 0):
         same = paths[other, _NEXT] == paths[other, _END]
         for column in range(_STATE, paths.shape[1]):
@@ -82,9 +82,10 @@ def _extend(
 @kernel
 def _walk(
     nodes: np.ndarray, slots: np.ndarray, choices: _Choices, tokens: np.ndarray, paths: np.ndarray,
-    weights: np.ndarray, size: int, scores: np.ndarray, columns: Columns, column_of: np.ndarray, out: np.ndarray,
+    weights: np.ndarray, size: int, scores: np.ndarray, columns: Columns, column_of: np.ndarray,
+    out: np.ndarray,
 ) -> tuple[int, int]:  # fmt: skip
-    """Score tokens, and forecast if `out` has columns. Return the tokens done and the paths' number."""
+    """Score tokens, and forecast if `out` has columns. Return the tokens done, and the paths."""
     for at in range(len(tokens)):
         if size == 0:
             size, weights[0, 0], paths[0, 0, _NEXT], paths[0, 0, _END] = 1, 1.0, 0, 0

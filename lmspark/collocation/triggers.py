@@ -2,7 +2,7 @@
 
     P'(w | h) = r(w) · P(w | h) / (1 + Σ_tails (r − 1) · P(tail | h))
 
-A trigger is on for `max_gap` + 1 words, or until its tail or the sentence's end comes. Where several
+A trigger is on for `max_gap` + 1 words, or until its tail or the sentence's end. Where several
 are on for one tail, the largest ratio holds.
 """
 
@@ -56,7 +56,7 @@ class TriggeredPredictor:
     def _tail_probabilities(
         self, tokens: np.ndarray, places: np.ndarray, triggers: np.ndarray
     ) -> np.ndarray:
-        """The inner model's P(tail) at each pair. Only the sentences that hold a head are forecast."""
+        """The inner model's P(tail) at each pair. Only sentences with a head are forecast."""
         ends = tokens == self.vocabulary.eos
         sentences = np.cumsum(ends) - ends
         needed = np.isin(sentences, sentences[places])
@@ -69,7 +69,7 @@ class TriggeredPredictor:
         return p
 
     def evidence(self, tokens: np.ndarray) -> np.ndarray:
-        """By trigger: the places where it is on, the tails that came, and those that the model expected."""
+        """By trigger: the places where it is on, the tails that came, and those expected."""
         places, triggers = self._active(tokens)
         weights = (
             None,

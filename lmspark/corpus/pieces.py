@@ -23,7 +23,7 @@ _BLANK_LINES = re.compile(rb"\n(?:[ \t\r]*\n)+")
 
 class Piece(Protocol):
     def tables(self, tags: bool) -> Iterator[pa.Table]:
-        """The documents, in the columns of `columns.normalised`. `pos` is read only if asked for."""
+        """The documents, in the columns of `columns.normalised`; `pos` only if asked for."""
 
 
 BatchReader = Callable[[Iterable[Piece]], Iterator[Batch]]

@@ -8,7 +8,7 @@ import numpy as np
 from lmspark.corpus.vocabulary import Vocabulary
 
 ROWS = 16
-# From the tokens of whole sentences to float32 tables of ROWS tokens each (the last may have fewer),
+# From the tokens of whole sentences to float32 tables of ROWS tokens (the last may have fewer),
 # in which row t has the probability of each chosen word in place of token t.
 Forecast = Callable[[np.ndarray], Iterator[np.ndarray]]
 

@@ -98,9 +98,8 @@ def repeated_values(
     layout: Layout, values: np.ndarray, rows: np.ndarray, columns: np.ndarray, new: Layout
 ) -> np.ndarray:
     out = np.zeros(new.cell_starts[-1], np.float32)
-    _copy(
-        layout, values, *(np.repeat(np.arange(len(one)), one) for one in (rows, columns)), new, out
-    )  # type: ignore[call-arg]
+    rows, columns = (np.repeat(np.arange(len(one)), one) for one in (rows, columns))
+    _copy(layout, values, rows, columns, new, out)
     return out
 
 

@@ -33,11 +33,13 @@ def dot(arcs: list[Arc], table: pa.Table) -> str:
     states = sorted({state for arc in arcs for state in (arc.source, arc.target)})
     lines = ["digraph grammar {", "  rankdir=LR;", "  node [shape=circle];"]
     lines += [
-        f"  {state} [label={_label(str(state), f'{shares[state]:.0%}')}, peripheries={rings[state]}];"
+        f"  {state} [label={_label(str(state), f'{shares[state]:.0%}')}, "
+        f"peripheries={rings[state]}];"
         for state in states
     ]
     lines += [
-        f"  {arc.source} -> {arc.target} [label={_label(f'{arc.p:.2f}', *arc.words)}, penwidth={1 + 3 * arc.p:.1f}];"
+        f"  {arc.source} -> {arc.target} [label={_label(f'{arc.p:.2f}', *arc.words)}, "
+        f"penwidth={1 + 3 * arc.p:.1f}];"
         for arc in arcs
     ]
     return "\n".join([*lines, "}", ""])
@@ -51,7 +53,7 @@ def symbols(hmm: Hmm) -> str:
 
 
 def fst_text(hmm: Hmm) -> Iterator[np.ndarray]:
-    """The smoothed model, with weights −ln p. Summed over paths, it gives the model's probabilities.
+    """The smoothed model, with weights −ln p. Its path sums are the model's probabilities.
 
     State 0 starts, and HMM state i is i + 1. Each term of the smoothing is a path of its own: an
     epsilon arc to the hub of a target, or to the hub of all targets, and then the word.

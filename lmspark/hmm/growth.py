@@ -23,7 +23,7 @@ def sizes(config: TrainHmmConfig) -> list[int]:
 
 
 def check_fits(config: TrainHmmConfig, words: int, cells: int | None = None) -> None:
-    """Refuse from the settings alone, or, with `cells`, before a doubling that would make so many."""
+    """Refuse from the settings alone, or before a doubling that would make so many `cells`."""
     states, dense = config.states, config.no_doubling or not config.prune
     if cells is None:
         cells = states * padded_width(states) * words if dense else 8 * states**2
@@ -36,7 +36,8 @@ def check_fits(config: TrainHmmConfig, words: int, cells: int | None = None) -> 
             else f"the limit of {_MOST_CELLS:,} arcs"
         )
         raise UserError(
-            f"--states {states} with {words:,} words needs about {need:,.1f} GB of memory a process for {cells:,} arcs, "
+            f"--states {states} with {words:,} words needs about {need:,.1f} GB of memory a "
+            f"process for {cells:,} arcs, "
             f"which is over {limit}. Lower --states or --vocab-size, {fix}, or raise --memory."
         )
 

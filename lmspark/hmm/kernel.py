@@ -165,7 +165,7 @@ def _backward(
     at: int,
     sums: np.ndarray,
 ) -> None:
-    """Add to `sums`. The two rows of `betas` take turns, and the last is β before the first word."""
+    """Add to `sums`. The rows of `betas` take turns, and the last is β before the first word."""
     later, earlier = work.betas[0], work.betas[1]
     for column in range(0, shape_of(layout, sentence[-1])[2], LANES):
         store(later, column, splat(1.0))

@@ -39,7 +39,7 @@ class HmmLearner:
         self, config: TrainHmmConfig, vocabulary: Vocabulary, word_counts: np.ndarray,
         dev: np.ndarray | None, keep: Callable[[Trained], Record],
     ) -> None:  # fmt: skip
-        """`dev` is held-out tokens. `keep` stores each size's model, and returns what to remember."""
+        """`dev` is held-out tokens. `keep` stores a size's model, and says what to remember."""
         self._config, self._vocabulary, self._word_counts = config, vocabulary, word_counts
         self._dev, self._keep, self._sizes = dev, keep, growth.sizes(config)
         self._parameters, self.position = (

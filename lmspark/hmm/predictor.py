@@ -47,7 +47,7 @@ def _forward(
 class HmmPredictor:
     """The HMM over any vocabulary, whose words have the frequencies `marginal`.
 
-    Words that the HMM lacks share its `<unk>` by frequency. Words that only the HMM has count as `<unk>`.
+    Words that the HMM lacks share its `<unk>` by frequency. Words that only it has are `<unk>`.
     """
 
     def __init__(self, hmm: Hmm, vocabulary: Vocabulary, marginal: np.ndarray) -> None:
@@ -107,7 +107,7 @@ def _viterbi(
     back: np.ndarray,
     path: np.ndarray,
 ) -> None:
-    """`back` has a cell for each entry of each token, from `starts[t]`: the best entry before it."""
+    """`back` has a cell for each entry of token t, from `starts[t]`: the best entry before."""
     size = len(model.initial)
     best, new, own = np.empty(size), np.empty(size), np.zeros(size)
     states, active, opening = np.empty(size, np.int64), 0, 0

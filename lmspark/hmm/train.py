@@ -65,7 +65,11 @@ def train_hmm(config: TrainHmmConfig) -> Summary:
         vocabulary = census.vocabulary(config.vocab_size, words)
         keep = functools.partial(_keep, checkpoint, _tagged_sample(corpus))
         learner = HmmLearner(
-            config, vocabulary, census.over(vocabulary), dev and _dev_tokens(dev, vocabulary), keep
+            config,
+            vocabulary,
+            census.over(vocabulary),
+            _dev_tokens(dev, vocabulary) if dev else None,
+            keep,
         )
         with EmLoop(pieces, HmmEStep(vocabulary)) as loop:
             loop.train(learner, checkpoint, config.checkpoint_every)
@@ -97,7 +101,8 @@ def _tagged_sample(corpus: Corpus) -> list[Batch]:
     sample = corpus.sample(_SAMPLE_TOKENS, tags=True) if corpus.has_tags else []
     if mistagged := [name for batch in sample for name in batch.mistagged]:
         progress.warn(
-            f"Ignoring the tags of documents such as {quoted(mistagged[0])}: they are not one a word."
+            f"Ignoring the tags of documents such as {quoted(mistagged[0])}: "
+            "they are not one a word."
         )
     return sample
 

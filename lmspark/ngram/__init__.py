@@ -1,1 +1,1 @@
-"""N-gram models. The stages of estimation, in order: windows, levels, smoothing, estimate, sections."""
+"""N-gram models. The stages of estimation: windows, levels, smoothing, estimate, sections."""

@@ -68,7 +68,7 @@ class ArpaText:
             self._place[:] = self._text.index(b"\n", self._place[0]) + 1, number + 1
             if line:
                 return number, line
-        self.refuse(
+        return self.refuse(
             max(self._place[1] - 1, 1),
             f"the file ends before {expected}",
             "It is truncated, or not ARPA.",

@@ -10,7 +10,7 @@ import pyarrow as pa
 from lmspark.corpus.vocabulary import Vocabulary
 from lmspark.ngram.sections import Section
 from lmspark.runtime import storage
-from lmspark.runtime.jit import inlined, kernel
+from lmspark.runtime.jit import Int, inlined, kernel
 from lmspark.runtime.simd import copy16, prefetch
 
 _BUFFER_BYTES = 1 << 20
@@ -21,7 +21,7 @@ _THREE_DIGITS = np.frombuffer(
 
 
 @inlined
-def _put_number(out: np.ndarray, at: int, value: float, digits: np.ndarray) -> int:
+def _put_number(out: np.ndarray, at: Int, value: float, digits: np.ndarray) -> int:
     """%.6f, for a value within ±99."""
     millionths = np.uint32(min(abs(np.float64(value)), 99.0) * 1e6 + 0.5)
     out[np.uint64(at)] = _MINUS

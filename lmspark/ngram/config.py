@@ -48,7 +48,8 @@ class TrainNgramConfig(CountNgramsConfig, VocabularyConfig):
             )
         if list(self.cutoffs) != sorted(self.cutoffs):
             raise UserError(
-                f"--cutoffs {cutoffs} falls, which would orphan n-grams. Let the values rise, as in 0,1,1."
+                f"--cutoffs {cutoffs} falls, which would orphan n-grams. "
+                "Let the values rise, as in 0,1,1."
             )
         if self.smoothing != "map" and self.map_beta is not None:
             raise UserError(f"--map-beta has no effect on {self.smoothing}. Add --smoothing map.")
@@ -56,7 +57,8 @@ class TrainNgramConfig(CountNgramsConfig, VocabularyConfig):
             raise UserError("--map-beta fixes what --dev would tune. Pass one of them.")
         if self.julius and (self.reverse or self.order < 2):
             raise UserError(
-                "--julius writes a forward bigram and a reversed model. Use --order 2 or more, and no --reverse."
+                "--julius writes a forward bigram and a reversed model. "
+                "Use --order 2 or more, and no --reverse."
             )
 
 

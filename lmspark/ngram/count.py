@@ -22,7 +22,7 @@ Part = tuple[int, int, str]  # order, rows, URI
 
 @job
 def count_ngrams(config: CountNgramsConfig) -> Summary:
-    """Write the raw count of every n-gram up to `order`. Stored counts among the inputs are merged in."""
+    """Write the raw count of every n-gram up to `order`, merging in any stored counts."""
     inputs = Inputs.of(config, config.order)
     with Output(config, KIND) as output:
         text, folder = inputs.open(spark_context(config.master), config.partitions), output.staging

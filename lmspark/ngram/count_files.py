@@ -71,7 +71,7 @@ class CountFile:
     order: int
 
     def windows(self, vocabulary: Vocabulary, order: int, reverse: bool) -> Iterator[Counted]:
-        """The windows among its n-grams: all at the model's order, and below it those that open a sentence."""
+        """Its windows: every n-gram of the model's order, and shorter ones from `<s>` on."""
         with open_parquet(self.uri) as file:
             for rows in file.iter_batches(_ROWS, use_threads=False):
                 if self.order < order:

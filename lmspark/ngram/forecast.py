@@ -101,7 +101,7 @@ class NgramPredictor:
         return tables
 
     def marginal(self) -> np.ndarray:
-        """How often the model's bigrams would produce each word. Kneser-Ney's 1-grams are not that."""
+        """How often the bigrams would produce each word. Kneser-Ney's 1-grams are not that."""
         model, words = self.model, self.vocabulary
         p = unigrams = 10 ** model.log10_p[model.rows(1)].astype(np.float64)
         if model.order > 1:

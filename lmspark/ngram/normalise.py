@@ -24,7 +24,8 @@ def normalise(model: NgramModel, probabilities: Sequence[np.ndarray]) -> NgramMo
         mass, lower_mass = (
             np.bincount(contexts, one, below.stop - below.start) for one in (p[rows], lower)
         )
-        # With no word left to back off to, the listed ones take all. With no mass left, they yield a little.
+        # With no word left to back off to, the listed ones take all.
+        # With no mass left, they yield a little.
         wanted = np.where(1 - lower_mass < _NO_MASS, 1, np.minimum(mass, 1 - _NO_MASS))
         p[rows] *= wanted[contexts] / mass[contexts]
         weights[below] = np.where(

@@ -21,7 +21,7 @@ class Section(NamedTuple):
 
 @kernel
 def _join(records: np.ndarray, longer: np.ndarray, backoffs: np.ndarray) -> None:
-    """Give each record the weight that its extensions carry. Each of `longer` has its prefix here."""
+    """Give each record the weight that its extensions carry. Each of those has a prefix here."""
     order, at = records.shape[1] - 2, 0
     for row in range(len(longer)):
         column = 0
@@ -36,7 +36,7 @@ def _join(records: np.ndarray, longer: np.ndarray, backoffs: np.ndarray) -> None
 
 
 def sections(parts: Iterable[np.ndarray], top_order: int, size: int) -> Iterator[Section]:
-    """From the top order down. The last is of order 1: words and their weights, with no `log10_p`."""
+    """From the top order down. The last, of order 1, has back-off weights and no `log10_p`."""
     by_order = defaultdict(list)
     for part in parts:
         by_order[part.shape[1] - 2].append(part)

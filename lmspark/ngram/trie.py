@@ -8,26 +8,26 @@ with 0 for none. Values are log10, stored as float32 bits. One spare row closes 
 import numpy as np
 
 from lmspark.corpus import wordtable
-from lmspark.runtime.jit import inlined, kernel
+from lmspark.runtime.jit import Float, Int, inlined, kernel
 from lmspark.runtime.simd import prefetch
 
 WORD, FIRST_CHILD, LOG10_P, BACKOFF = range(4)
 
 
 @inlined
-def value(nodes: np.ndarray, node: int, column: int) -> float:
-    return np.int32(nodes[np.uint64(node), column]).view(np.float32)  # type: ignore[return-value]
+def value(nodes: np.ndarray, node: Int, column: int) -> Float:
+    return np.int32(nodes[np.uint64(node), column]).view(np.float32)
 
 
 @inlined
-def _home(slots: np.ndarray, context: int, word: int) -> int:
+def _home(slots: np.ndarray, context: int, word: int) -> Int:
     mixed = np.uint64(np.int64(context) << 32 | word) * np.uint64(0x9E3779B97F4A7C15)
     mixed = (mixed ^ mixed >> np.uint64(32)) * np.uint64(0xD6E8FEB86659FD93)
-    return np.int64((mixed >> np.uint64(32)) * np.uint64(len(slots)) >> np.uint64(32))  # type: ignore[return-value]
+    return np.int64((mixed >> np.uint64(32)) * np.uint64(len(slots)) >> np.uint64(32))
 
 
 @inlined
-def child(nodes: np.ndarray, slots: np.ndarray, context: int, word: int) -> int:
+def child(nodes: np.ndarray, slots: np.ndarray, context: Int, word: int) -> int:
     """The row of the n-gram `context word`, or −1."""
     first, end = nodes[np.uint64(context), FIRST_CHILD], nodes[np.uint64(context + 1), FIRST_CHILD]
     if first == end:
@@ -116,7 +116,7 @@ def score_text(
     text: np.ndarray, nodes: np.ndarray, slots: np.ndarray, word_slots: np.ndarray,
     data: np.ndarray, offsets: np.ndarray, order: int, bos: int, eos: int, unk: int,
 ) -> float:  # fmt: skip
-    """The log10 probability of UTF-8 text, in one call, for a caller with one sentence at a time."""
+    """The log10 probability of UTF-8 text in one call, for scoring a sentence at a time."""
     state = np.empty(order - 1, np.int64)
     reset(state, bos)
     total, at, is_open = 0.0, 0, False

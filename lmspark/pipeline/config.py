@@ -21,7 +21,8 @@ class RetrainConfig(CorpusConfig):
     window: int | None = setting(None, "Train on the newest this many years only.", minimum=1)
     dev: tuple[str, ...] = setting(
         (),
-        "Held-out text for the gate. Default: one sentence in twenty, which trial models leave out.",
+        "Held-out text for the gate. "
+        "Default: one sentence in twenty, which trial models leave out.",
         "URI",
     )
     tolerance: float = setting(

@@ -42,7 +42,10 @@ def _scores(uri: str, batches: list[Batch]) -> tuple[np.ndarray, np.ndarray, np.
 
 def objection(figures: Summary | None, tolerance: float) -> str | None:
     if figures and figures["lost_tokens"] > 0.5:
-        return f"it lacks {figures['lost_tokens']:.0%} of the held-out words that the published one knows"
+        return (
+            f"it lacks {figures['lost_tokens']:.0%} of the held-out words that the published "
+            "one knows"
+        )
     if figures and figures["perplexity"] > figures["published_perplexity"] * (1 + tolerance):
         return (
             f"its held-out perplexity is {figures['perplexity']:.2f}, and the published one's is "

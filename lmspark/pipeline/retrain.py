@@ -29,7 +29,8 @@ def retrain(config: RetrainConfig) -> Summary:
         return unchanged
     if other := find_artifact(version.root):
         raise UserError(
-            f"--output {config.output} is of the kind {other.kind}, not a model root. Name another folder."
+            f"--output {config.output} is of the kind {other.kind}, not a model root. "
+            "Name another folder."
         )
     with Lease(version.root) as lease:
         if (name := latest(version.root)) == version.name and find_artifact(version.uri):
@@ -38,8 +39,10 @@ def retrain(config: RetrainConfig) -> Summary:
         summary = _built_and_compared(version, published, dev)
         if objection := gate.objection(summary["gate"], config.tolerance):
             raise UserError(
-                f"Version {version.name} is kept but not published: {objection}. {name} stays published. "
-                f"Check the new text, or accept it with a larger --tolerance than {config.tolerance:g}."
+                f"Version {version.name} is kept but not published: {objection}. "
+                f"{name} stays published. "
+                "Check the new text, "
+                f"or accept it with a larger --tolerance than {config.tolerance:g}."
             )
         shard_counts.drop_unused(version.root, version.count_folders)
         lease.confirm()

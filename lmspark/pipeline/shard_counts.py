@@ -1,7 +1,7 @@
 """N-gram counts kept for each shard of the corpus, so that only new and changed shards are counted.
 
 A shard's folder is a count-ngrams artifact of all but its held-out sentences. Those are counted in
-the artifact `held-out/` inside it, which also keeps some of their text. The two add up to the shard.
+the artifact `held-out/` inside it, which also keeps some of their text. The two add up.
 """
 
 import contextlib
@@ -65,7 +65,8 @@ def _held_out_tokens(batch: Batch) -> np.ndarray:
 
 
 def _count(order: int, work: tuple[str, Iterable[Piece]]) -> tuple[_Counted, _Counted, list[str]]:
-    (folder, pieces), main, held, sentences = work, _Counted(), _Counted(), []
+    (folder, pieces), main, held = work, _Counted(), _Counted()
+    sentences: list[str] = []
     for batch in read_batches(pieces):
         chosen = _held_out_tokens(batch)
         some = batch.keep_tokens(chosen)

@@ -32,7 +32,7 @@ _WARM_START = {"iterations": 40, "stage_iterations": 8}
 
 
 class Version:
-    """Its name follows from the corpus and the settings, so a run that was cut short finds its own work."""
+    """Its name follows from the corpus and the settings, so a later run finds unfinished work."""
 
     def __init__(self, config: RetrainConfig) -> None:
         self._config, self.root = config, storage.canonical(config.output)

@@ -1,6 +1,6 @@
 """The document-word matrix: from tokens, from and to Arrow, and cut by class of word."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -18,7 +18,9 @@ class Labels(NamedTuple):
 def count_matrix(words: np.ndarray, starts: np.ndarray, size: int) -> Matrix:
     """Count the documents `words[starts[d]:starts[d + 1]]`, skipping tokens numbered −1."""
     bits = size.bit_length()
-    kind = np.int32 if len(starts) << bits < 2**31 else np.int64  # the narrower sorts twice as fast
+    kind: Any = (
+        np.int32 if len(starts) << bits < 2**31 else np.int64
+    )  # the narrower sorts twice as fast
     bounds = np.arange(len(starts), dtype=kind) << bits
     keys = (np.repeat(bounds[:-1], np.diff(starts)) + words)[words >= 0]
     keys.sort()

@@ -8,6 +8,7 @@ from lmspark.plsa.config import TrainPlsaConfig
 
 # The paper prints 0.80 twice; we read the second as 0.85.
 _RISING = (0.50, 0.60, 0.70, 0.75, 0.80, 0.85, 0.90, 0.93, 0.97)
+_LEAST_TO_CONVERGE = 5
 _DEFAULT_ITERATIONS = {"daem": 3 * len(_RISING) + 15, "daem-converge": 300}
 
 
@@ -17,8 +18,12 @@ class Stage:
     iterations: int | None = None  # None: no set length
     threshold: float = 0.0  # it also ends when Σ|ΔP(w|z)| is under this
 
-    def is_over(self, iterations: int, change: float) -> bool:
-        return iterations == self.iterations or change < self.threshold
+    def is_over(self, iterations: int, change: float, change_before: float) -> bool:
+        # While topics are parting, the change is small but grows. That is no convergence.
+        has_settled = (
+            iterations >= _LEAST_TO_CONVERGE and change < self.threshold and change <= change_before
+        )
+        return iterations == self.iterations or has_settled
 
 
 def most_iterations(config: TrainPlsaConfig) -> int:

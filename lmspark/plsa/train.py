@@ -53,7 +53,9 @@ def train_plsa(config: TrainPlsaConfig) -> Summary:
         rows = {one.word_class: one.rows_of(documents.vocabulary.words) for one in model}
         estep = PlsaEStep(documents.read, rows, max(one.size for one in model), bool(earlier))
         with EmLoop(documents.pieces, estep) as loop:
-            keeper = _Keeper(config, loop, checkpoint, source.id_type, dev and dev.pieces(context))
+            keeper = _Keeper(
+                config, loop, checkpoint, source.id_type, dev.pieces(context) if dev else None
+            )
             learner = PlsaLearner(config, model, keeper.end_stage)
             loop.train(learner, checkpoint, config.checkpoint_every)
         kept = keeper.publish(output, learner.position.stages, documents.summary)

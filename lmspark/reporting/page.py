@@ -22,7 +22,8 @@ _KINDS = {
     "ngram-counts": ("N-gram counts", sections.of_ngrams),
 }
 _FACTS = (
-    "documents tokens words order smoothing method topics function_topics states live_arcs iterations stopped "
+    "documents tokens words order smoothing method topics function_topics states live_arcs "
+    "iterations stopped "
     "beta perplexity dev_perplexity many_to_one v_measure embedded triggers"
 ).split()
 _LONGEST_WORD = 60
@@ -59,7 +60,8 @@ def _check_output(config: ReportConfig) -> None:
     start = storage.read_bytes(config.output, 1024)
     if start and _MARK not in start:
         raise UserError(
-            f"--output {config.output} is in the way, and lmspark did not write it. Name another file."
+            f"--output {config.output} is in the way, and lmspark did not write it. "
+            "Name another file."
         )
     if start and not config.overwrite:
         raise UserError(f"{config.output} already holds a report. Pass --overwrite to replace it.")

@@ -17,11 +17,14 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 
 F = TypeVar("F", bound=Callable[..., Any])
+# Inside a kernel, Python's numbers and NumPy's scalars are the same machine types.
+Int: TypeAlias = Any
+Float: TypeAlias = Any
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _COMPILED_MODULES = {"lmspark.runtime.simd"}
 
@@ -46,7 +49,7 @@ def kernel(function: F, **options: Any) -> F:
 
 
 def inlined(function: F) -> F:
-    """Compile a helper into the kernels that call it. It cannot allocate, and counts no references."""
+    """Compile a helper into its callers. It cannot allocate, and counts no references."""
     _COMPILED_MODULES.add(function.__module__)
     options: Any = {"forceinline": True, "_nrt": False, "no_cpython_wrapper": True, **_OPTIONS}
     return cast(F, numba.njit(**options)(function))

@@ -1,5 +1,6 @@
 """What all job functions have in common: the summary, and errors from executors."""
 
+import errno
 import functools
 import time
 from collections.abc import Callable
@@ -9,6 +10,7 @@ from lmspark.runtime.errors import UserError, raised_on_executor
 from lmspark.runtime.settings import Config
 
 Summary = dict[str, Any]
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 C = TypeVar("C", bound=Config)
 
 
@@ -25,6 +27,11 @@ def job(run: Callable[[C], Summary]) -> Callable[[C], Summary]:
         except Exception as error:
             if mistake := raised_on_executor(error):
                 raise mistake from None
+            if isinstance(error, OSError) and error.errno in _NO_ROOM:
+                raise UserError(
+                    f"Cannot write Spark's temporary files: {error.strerror}. "
+                    "Free some space, or point SPARK_LOCAL_DIRS at a larger disk."
+                ) from None
             raise
         return {
             "job": run.__name__.replace("_", "-"),

@@ -151,7 +151,9 @@ def _quieten(jvm: Any) -> None:
 
 def _ship_package(context: "SparkContext") -> None:
     root = Path(__file__).parent.parent
-    if _ARCHIVE in context._python_includes or not root.is_dir():  # a zip came by --py-files
+    if (
+        _ARCHIVE in (context._python_includes or ()) or not root.is_dir()
+    ):  # a zip came by --py-files
         return
     archive = Path(tempfile.mkdtemp(dir=context._temp_dir)) / _ARCHIVE
     with zipfile.ZipFile(archive, "w") as packed:

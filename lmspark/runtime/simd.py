@@ -5,6 +5,7 @@ of a loop over 56 topics or 16 states. These operations compile to AVX, SSE or N
 Arrays are C-contiguous, and are indexed as if flat.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,10 @@ from numba.extending import intrinsic, models, register_model
 LANES = 8
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INDICES = ir.VectorType(ir.IntType(32), LANES)
-_operation: Any = intrinsic
+
+
+def _operation(typing: Callable[..., Any]) -> Any:
+    return intrinsic(typing)
 
 
 def padded_width(width: int) -> int:

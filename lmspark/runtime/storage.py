@@ -152,7 +152,7 @@ def write_bytes(uri: str, data: bytes) -> None:
 
 
 def concatenate(parts: Sequence[bytes | str], uri: str) -> None:
-    """Join literal bytes and whole files, named by URI, into one new file. The files are used up."""
+    """Join literal bytes and whole files, named by URI, into a new file. Those are used up."""
     if not is_local(uri):
         with open_output(uri) as stream:
             for part in parts:

@@ -63,7 +63,8 @@ def read_chunks(
     """
     storage.require_file(uri)
     name = f"{uri} from byte {span[0]}" if span and span[0] else uri
-    number, pending, pending_bytes, lone_cr = 1, [], 0, None
+    pending: list[bytes] = []
+    number, pending_bytes, lone_cr = 1, 0, None
     try:
         blocks = _blocks(uri, span, expansion_limit)
         for block in _narrowed(blocks, encoding):
@@ -104,7 +105,8 @@ def _blocks(uri: str, span: tuple[int, int] | None, expansion_limit: float) -> I
             while block := stream.read(CHUNK_BYTES):
                 if stream.tell() > max(expansion_limit * file.tell(), _SMALL_EXPANSION):
                     raise UserError(
-                        f"{uri} expands past the limit of {expansion_limit} times its size, as a gzip bomb does. "
+                        f"{uri} expands past the limit of {expansion_limit} times its size, "
+                        "as a gzip bomb does. "
                         "If it is real text, unpack it first."
                     )
                 yield block

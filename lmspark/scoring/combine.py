@@ -131,7 +131,8 @@ def _held_out(
         np.isin(some, [vocabulary.unk, vocabulary.eos], invert=True).any() for some in encoded
     ):
         raise UserError(
-            "--dev holds no word that the model knows, or only short documents. Pass text like the test text."
+            "--dev holds no word that the model knows, or only short documents. "
+            "Pass text like the test text."
         )
     return [(batch, some != vocabulary.unk) for batch, some in zip(batches, encoded, strict=True)]
 

@@ -36,7 +36,8 @@ class ModelsConfig(Config):
     )
     phrase_prior: float = setting(
         15.0,
-        "Without --dev: the model's weight against repeated phrases, in counts. 0 caches words only.",
+        "Without --dev: the model's weight against repeated phrases, in counts. "
+        "0 caches words only.",
         minimum=0,
     )
     sigmoid: float = setting(
@@ -63,7 +64,7 @@ class EvaluateConfig(ModelsConfig, CorpusConfig):
 
 @dataclass(frozen=True, kw_only=True)
 class RescoreConfig(ModelsConfig, OutputConfig):
-    """Choose the best hypothesis of each N-best list, carrying topic and cache through a document."""
+    """Choose from N-best lists, carrying topic and cache from one utterance to the next."""
 
     nbest: str = setting(
         REQUIRED, "Lines of: document, utterance, acoustic score, words; with tabs between.", "FILE"

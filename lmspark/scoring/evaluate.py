@@ -91,7 +91,10 @@ def _score(
     shared: Any, min_doc_tokens: int, folder: str | None, schema: pa.Schema, pieces: Iterable[Piece]
 ) -> list[tuple[Totals, str]]:
     totals: Totals = Counter()
-    scored = (tally(*shared.value, batch, min_doc_tokens, totals) for batch in read_batches(pieces))
+    scorer, baseline = shared.value
+    scored = (
+        tally(scorer, baseline, batch, min_doc_tokens, totals) for batch in read_batches(pieces)
+    )
     if folder:
         return [
             (totals, write_tables(storage.unique(folder), schema, (_table(*one) for one in scored)))
@@ -132,7 +135,8 @@ def _figures(totals: Totals, config: EvaluateConfig, corpus: Corpus, has_baselin
         raise corpus.empty_error()
     if not totals["tokens"]:
         raise UserError(
-            f"No document of {corpus.name} has {config.min_doc_tokens} words or more. Lower --min-doc-tokens."
+            f"No document of {corpus.name} has {config.min_doc_tokens} words or more. "
+            "Lower --min-doc-tokens."
         )
     if 2 * totals["oovs"] > totals["tokens"]:
         progress.warn(
@@ -150,6 +154,7 @@ def _figures(totals: Totals, config: EvaluateConfig, corpus: Corpus, has_baselin
         figures["baseline_perplexity"] = 10 ** (-totals["baseline"] / known)
     if config.plsa and config.protocol == DOCUMENT:
         progress.say(
-            "Under the document protocol the topics have seen the scored words: this is no true perplexity."
+            "Under the document protocol the topics have seen the scored words: "
+            "this is no true perplexity."
         )
     return figures | {"protocol": config.protocol}

@@ -51,7 +51,7 @@ class Model:
             )
 
     def score(self, text: str) -> float:
-        """The text's log10 probability, with `</s>` after each sentence and unknown words as `<unk>`."""
+        """log10 P(text), with `</s>` after each sentence and unknown words as `<unk>`."""
         if self._plain_arguments:
             return trie.score_text(text.encode(), *self._plain_arguments)  # type: ignore[arg-type]
         return float(self._scorer.score(from_texts([text])).sum())

@@ -56,7 +56,8 @@ def _score(text: str, place: str) -> float:
     except ValueError:
         pass
     raise UserError(
-        f"{place}: the acoustic score {quoted(text)} is not a finite number such as -1234.5. {_LAYOUT}"
+        f"{place}: the acoustic score {quoted(text)} is not a finite number such as -1234.5. "
+        f"{_LAYOUT}"
     )
 
 
@@ -72,7 +73,8 @@ def read_reference(uri: str, utterances: list[Utterance]) -> dict[str, list[str]
         reference[name] = _words(" ".join(words))
     if missing := [one.name for one in utterances if one.name not in reference]:
         raise UserError(
-            f"{uri} lacks {len(missing)} of the utterances, such as {quoted(missing[0])}. Add their lines."
+            f"{uri} lacks {len(missing)} of the utterances, such as {quoted(missing[0])}. "
+            "Add their lines."
         )
     if not any(reference[one.name] for one in utterances):
         raise UserError(f"{uri} holds no words. Write lines of: utterance words.")

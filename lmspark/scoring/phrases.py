@@ -58,7 +58,7 @@ def phrase_counts(batch: Batch, history: Batch | None, vocabulary: Vocabulary) -
         in_history = np.searchsorted(old, some, "right") - np.searchsorted(old, some)
         return in_history + _earlier(_hashed(some, documents), counted)
 
-    counts = []
+    counts: Counts = []
     for (phrases, contexts), old in zip(keys, old_keys, strict=True):
         old_phrases, old_contexts = (some[old_known] for some in old)
         seen, firsts = (
@@ -73,7 +73,7 @@ def phrase_counts(batch: Batch, history: Batch | None, vocabulary: Vocabulary) -
 def _keys(
     batch: Batch, vocabulary: Vocabulary
 ) -> tuple[list[tuple[np.ndarray, np.ndarray]], np.ndarray]:
-    """64-bit hashes of each token's `h w` and `h`; and which tokens count, since `<unk>` is no one word."""
+    """64-bit hashes of each token's `h w` and `h`, and which tokens count: not `<unk>`."""
     windows = windows_of(batch.encode(vocabulary), vocabulary, _ORDER).astype(np.uint64)
     keys, context = [], np.ones(len(windows), np.uint64)
     for back in range(_ORDER - 1):

@@ -1,7 +1,7 @@
 """Unigram rescaling by topic and cache, exactly normalised (Kuriyama et al., eq. 7 and 14).
 
-    r(w) = q(w) / P(w)     or, with the cache,     ((n(w) + prior · q(w)) / (n + prior) / P(w))^power
-    one class:    P'(w | h) = r(w) · P(w | h) / Σ_v r(v) · P(v | h)           r = 1 outside the topics
+    r(w) = q(w) / P(w), or with the cache ((n(w) + prior · q(w)) / (n + prior) / P(w))^power
+    one class:    P'(w | h) = r(w) · P(w | h) / Σ_v r(v) · P(v | h), with r = 1 outside the topics
     two classes:  P'(w | h) = P(C | h) · S(r(w) · P(w | h)) / Σ_{v in C} S(r(v) · P(v | h))
 
 with S(x) = 2 / (1 + e^(−k·x)) − 1. The sums run over a forecast of the topic words, so any model
@@ -17,7 +17,7 @@ import numpy as np
 from lmspark.corpus.batch import Batch
 from lmspark.corpus.predictor import Forecast, Predictor
 from lmspark.corpus.vocabulary import Vocabulary
-from lmspark.runtime.jit import inlined, summing_kernel
+from lmspark.runtime.jit import Float, inlined, summing_kernel
 from lmspark.scoring.topics import TopicWords
 
 # Past this many words, topics are folded in again only when the history has grown by a share,
@@ -42,13 +42,13 @@ class _State(NamedTuple):
 
 
 @inlined
-def _tanh(x: float) -> float:
+def _tanh(x: Float) -> Float:
     """Its continued fraction, which vectorises. S(x) is tanh(k·x / 2)."""
     f = np.float32
-    x = min(x, f(4.97))  # type: ignore[assignment]
+    x = min(x, f(4.97))
     square = x * x
     above = f(135135) + square * (f(17325) + square * (f(378) + square))
-    return x * above / (f(135135) + square * (f(62370) + square * (f(3150) + f(28) * square)))  # type: ignore[return-value]
+    return x * above / (f(135135) + square * (f(62370) + square * (f(3150) + f(28) * square)))
 
 
 @summing_kernel
@@ -56,9 +56,10 @@ def _rescale(
     forecast: np.ndarray, columns: np.ndarray, bounds: np.ndarray, p_w: np.ndarray, state: _State,
     shape: Shape, scores: np.ndarray,
 ) -> None:  # fmt: skip
-    """Turn the base model's log10 `scores` into the rescaled ones, and count the tokens in the cache."""
+    """Rescale the base model's log10 `scores`, and count the tokens in the cache."""
     for at in range(len(columns)):
-        column, z, ratio = columns[at], 1.0, 1.0
+        z: Float = 1.0
+        column, ratio = columns[at], z
         for group in range(len(bounds) - 1):
             start, end = bounds[group], bounds[group + 1]
             p, ratios, inside = (

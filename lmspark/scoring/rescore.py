@@ -1,4 +1,4 @@
-"""rescore: the best hypothesis by acoustic + lm_weight · ln P + word_penalty · words. It starts no JVM."""
+"""rescore: the best of acoustic + lm_weight · ln P + word_penalty · words. It starts no JVM."""
 
 import math
 from collections import defaultdict
@@ -117,7 +117,8 @@ def _error_rates(
 ) -> Summary:
     if unheard := len(reference) - len(utterances):
         progress.warn(
-            f"{unheard} utterances of --reference have no hypothesis, and are left out of the error rate."
+            f"{unheard} utterances of --reference have no hypothesis, "
+            "and are left out of the error rate."
         )
     words, errors = sum(len(reference[name]) for name in best), _errors(utterances, reference)
     return {

@@ -20,7 +20,7 @@ class Scorer(Protocol):
     ) -> np.ndarray:
         """log10 P of each token, each document by itself.
 
-        Every document is scored as if it followed `history`. With `topic`, that text sets the topics.
+        Every document is scored as if it followed `history`. A `topic` text fixes the topics.
         """
 
 

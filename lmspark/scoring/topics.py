@@ -17,7 +17,7 @@ _LITTLE_OVERLAP = 0.3
 
 
 class TopicWords:
-    """The words that are rescaled, as columns: class after class, from `bounds[c]` to `bounds[c + 1]`."""
+    """The words that are rescaled, as columns. Class c has `bounds[c]` to `bounds[c + 1]`."""
 
     def __init__(self, model: list[Topics], vocabulary: Vocabulary) -> None:
         self.model = model
@@ -91,6 +91,7 @@ def warn_of_little_overlap(
     by_type = shared.sum() / max(min(plain.sum(), len(vocabulary) - len(MARKERS)), 1)
     if min(by_type, counts[shared].sum() / max(counts[plain].sum(), 1)) < _LITTLE_OVERLAP:
         progress.warn(
-            f"The vocabularies hardly overlap: only {shared.sum():,} of the {plain.sum():,} words of "
+            "The vocabularies hardly overlap: "
+            f"only {shared.sum():,} of the {plain.sum():,} words of "
             f"{flag} are in the other model. Were both trained on text tokenised alike?"
         )

@@ -17,7 +17,7 @@ def free_port():
 
 @pytest.fixture(scope="session")
 def start():
-    """Start a server, wait until its port on the loopback address answers, and end it with the session."""
+    """Start a server on the loopback address, and wait for its port. It ends with the tests."""
     started = []
 
     def run(command, environment, folder):
@@ -42,7 +42,7 @@ def start():
 
 @pytest.fixture(scope="session")
 def s3(start, tmp_path_factory):
-    """A client of a moto server with the bucket `store`, and the environment that leads jobs to it."""
+    """A client of a moto server with the bucket `store`, and the environment for jobs."""
     environment = {
         name: value for name, value in ENVIRONMENT.items() if not name.startswith("AWS_")
     } | {

@@ -1,4 +1,4 @@
-"""Run every job through the command line's own entry, in one Spark application: ROOT INPUTS MASTER."""
+"""Run every job by its command line, in one Spark application: ROOT INPUTS MASTER."""
 
 import sys
 
@@ -7,6 +7,7 @@ from lmspark.runtime import session
 
 root, inputs, master = sys.argv[1:]
 corpus, topics = f"--input {root}/corpus", "--topics 3 --iterations 12 --checkpoint-every 5"
+models = f"--lm {root}/joined --plsa {root}/plsa"
 COMMANDS = f"""
 ingest --input {inputs}/raw.jsonl --output {root}/corpus --language none
 count-ngrams {corpus} --output {root}/counts
@@ -18,7 +19,7 @@ train-plsa --input {root}/matrix --output {root}/plsa {topics}
 adapt-topic --lm {root}/lm --plsa {root}/plsa --input {inputs}/text.txt --output {root}/topical
 train-hmm {corpus} --output {root}/hmm --states 2 --iterations 3
 add-collocations {corpus} --mine 3 --list {inputs}/list.txt --output {root}/joined
-evaluate --lm {root}/joined --plsa {root}/plsa --hmm {root}/hmm --cache {corpus} --scores {root}/scores.parquet
+evaluate {corpus} {models} --hmm {root}/hmm --cache --scores {root}/scores.parquet
 rescore --lm {root}/lm --plsa {root}/plsa --nbest {inputs}/nbest.tsv --output {root}/best
 retrain {corpus} --output {root}/models --config {inputs}/retrain.toml
 report --model {root}/models --model {root}/hmm --output {root}/report.html

@@ -71,7 +71,8 @@ def bare_python(folder):
 def standalone(start, folder, environment):
     daemon = [Path(pyspark.__file__).parent / "bin/spark-class"]
     place = ["--host", "127.0.0.1", "--port", "PORT", "--webui-port", "0"]
-    master = f"spark://127.0.0.1:{start([*daemon, 'org.apache.spark.deploy.master.Master', *place], environment, folder)}"
+    master = [*daemon, "org.apache.spark.deploy.master.Master", *place]
+    master = f"spark://127.0.0.1:{start(master, environment, folder)}"
     for worker in ("first", "second"):
         size = ["--cores", "1", "--memory", "1g", "--work-dir", folder / worker]
         start(
@@ -91,8 +92,9 @@ def test_every_job_gives_the_result_of_local_mode(s3, start, local, tmp_path, ki
     (tmp_path / "events").mkdir()
     # The event log holds all that Spark's UI shows.
     (tmp_path / "conf/spark-defaults.conf").write_text(
-        f"spark.eventLog.enabled true\nspark.eventLog.compress false\nspark.eventLog.dir {tmp_path / 'events'}\n"
-        "spark.master.rest.enabled false\nspark.redaction.regex NOTHING\nspark.driver.host 127.0.0.1\n"
+        "spark.eventLog.enabled true\nspark.eventLog.compress false\nspark.eventLog.dir "
+        f"{tmp_path / 'events'}\n"
+        "spark.master.rest.enabled false\nspark.driver.host 127.0.0.1\n"
         "spark.scheduler.minRegisteredResourcesRatio 1.0\nspark.cores.max 2\n"
     )
     environment = environment | {

@@ -1,4 +1,4 @@
-"""The package outside its checkout: from the wheel, from git, from a zip, and in the environment archive."""
+"""The package outside its checkout: from the wheel, from git, and in the environment archive."""
 
 import sys
 import sysconfig
@@ -40,7 +40,7 @@ def test_the_installed_command_runs(dist, tmp_path, source):
     succeed(sys.executable, "-m", "venv", tmp_path / "env")
     wanted = next(dist.glob("*.whl")) if source == "wheel" else f"git+{ROOT.as_uri()}"
     succeed(tmp_path / "env/bin/pip", "install", "--no-deps", wanted, cwd=tmp_path)
-    # The dependencies come from this environment, whose own link to the checkout a .pth file does not follow.
+    # The dependencies come from this environment; its link to the checkout does not come along.
     (packages,) = (tmp_path / "env/lib").glob("python*/site-packages")
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
     assert (

@@ -14,7 +14,7 @@ NUMBERS = st.integers(3, 5)
 
 
 def planted(sentences, seed):
-    """Two phrases with the same middle, which a bigram confuses, and a head whose tail comes after a gap."""
+    """Two phrases with one middle, which a bigram confuses, and a head and tail with a gap."""
     random = np.random.default_rng(seed)
 
     def filler():

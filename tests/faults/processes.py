@@ -36,7 +36,7 @@ def kill_an_executor(pid):
 
 
 def run_and_act(command, cue, act):
-    """The exit status and the output of a command, to whose own process `act` is applied at the cue."""
+    """A command's exit status and output. At the cue, `act` is given its process number."""
     options = {
         "stdout": subprocess.PIPE,
         "stderr": subprocess.STDOUT,

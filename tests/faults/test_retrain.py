@@ -1,6 +1,5 @@
 """Whatever happens to a run, LATEST names a whole version, and the next run finishes the work."""
 
-import itertools
 import re
 import resource
 import shutil
@@ -22,7 +21,10 @@ from helpers import (
 import lmspark
 from lmspark.runtime import storage
 
-CONFIG = "[train-plsa]\ntopics = 2\niterations = 8\ncheckpoint-every = 2\nmin-doc-tokens = 1\n[train-hmm]\nstates = 1\n"
+CONFIG = (
+    "[train-plsa]\ntopics = 2\niterations = 8\ncheckpoint-every = 2\nmin-doc-tokens = "
+    "1\n[train-hmm]\nstates = 1\n"
+)
 
 
 def settings(root):
@@ -46,7 +48,7 @@ def published(root):
 
 @pytest.fixture(scope="module")
 def states(context, tmp_path_factory):
-    """A store with one version and a new year waiting, and the version that a calm run then publishes."""
+    """A store with one version and a new year waiting, and what a calm run then publishes."""
     waiting = tmp_path_factory.mktemp("waiting")
     (waiting / "retrain.toml").write_text(CONFIG)
     write_corpus(waiting / "corpus/year=2001", zipf_texts(300, seed=1))
@@ -97,14 +99,14 @@ def test_the_store_fails_at_each_write_of_the_driver(states, tmp_path, monkeypat
 
     for name in real:
         monkeypatch.setattr(storage, name, failing(name))
-    for attempt in itertools.count():
+    for _ in range(200):
         try:
             run_job("retrain", **settings(root))
             break
         except lmspark.UserError as error:
             assert "No space left" in str(error)
             assert snapshot(published(root)) == old
-    assert attempt > 20
+    assert len(failed) > 20
     assert_finished(root, calm)
 
 
@@ -114,7 +116,7 @@ def test_a_task_cannot_write(states, tmp_path):
     before = snapshot(output)
 
     def limit_file_size(pid):
-        for one in (pid, *descendants(pid)):
+        for one in descendants(pid):
             if b"java" not in Path(f"/proc/{one}/cmdline").read_bytes():
                 resource.prlimit(one, resource.RLIMIT_FSIZE, (10_000, 10_000))
 

@@ -92,7 +92,7 @@ def test_training_survives_a_dead_end_and_a_sentence_of_100_000_words():
 
 
 def smoothed(seed, states):
-    """A model in which `<unk>` and `c` are unseen and the last state is dead, with its arcs written out."""
+    """A model with `<unk>` and `c` unseen and the last state dead, and its arcs written out."""
     dense, initial = random_arcs(seed, states)
     dense[[1, 2, 5]], dense[:, -1] = 0, 0
     word, target, source = np.nonzero(dense.transpose(0, 2, 1))

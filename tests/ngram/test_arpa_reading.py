@@ -48,15 +48,28 @@ def backwards(text):
 
 HABITS = {
     "clean": CLEAN.encode(),
-    "srilm": ("\n" + CLEAN.replace("\t0\n", "\n").replace("-0.125", "-1.25e-01").replace("-2.0", "-.2E+1")).encode(),
-    "cmu": ("A model.\nBeginning of data mark: \\data\\\nngram 1=nr\n" + CLEAN.replace("<unk>", "<UNK>").replace("\t", " \t") + "more prose").encode(),
-    "irstlm": CLEAN.replace("ngram 2=4", "ngram  2=     5").replace("2-grams:\n", "2-grams:\n-3\t<s> <s>\t-1\n").replace("3=2", "3=3").replace("3-grams:\n", "3-grams:\n-0.1\t<s> <s> <s>\n").encode(),
+    "srilm": (
+        "\n" + CLEAN.replace("\t0\n", "\n").replace("-0.125", "-1.25e-01").replace("-2.0", "-.2E+1")
+    ).encode(),
+    "cmu": (
+        "A model.\nBeginning of data mark: \\data\\\nngram 1=nr\n"
+        + CLEAN.replace("<unk>", "<UNK>").replace("\t", " \t")
+        + "more prose"
+    ).encode(),
+    "irstlm": CLEAN.replace("ngram 2=4", "ngram  2=     5")
+    .replace("2-grams:\n", "2-grams:\n-3\t<s> <s>\t-1\n")
+    .replace("3=2", "3=3")
+    .replace("3-grams:\n", "3-grams:\n-0.1\t<s> <s> <s>\n")
+    .encode(),
     "sphinx": CLEAN.replace("です ", "です\t").encode(),
-    "lmplz": backwards(CLEAN).replace("-99", "0").replace("-1.0\t</s>\t0", "-1.0\t</s>\t-inf").encode(),
+    "lmplz": backwards(CLEAN)
+    .replace("-99", "0")
+    .replace("-1.0\t</s>\t0", "-1.0\t</s>\t-inf")
+    .encode(),
     "windows": CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
     "euc-jp": CLEAN.encode("euc_jp"),
     "gzip": gzip.compress(CLEAN.rstrip().encode()),
-}  # fmt: skip
+}
 
 
 def load(tmp_path, data):

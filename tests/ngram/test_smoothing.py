@@ -19,7 +19,7 @@ CORPORA = st.tuples(st.lists(LINES, min_size=1, max_size=8), st.sampled_from([1,
     lambda one: one[0] * one[1]
 )
 CUTOFFS = st.lists(st.integers(0, 3), min_size=1, max_size=3).map(lambda some: tuple(sorted(some)))
-# T = 9 tokens: a 3, b 2, c 1, </s> 3. After a: b twice, c once. Of 9 bigram tokens, 2 are singletons.
+# T = 9 tokens: a 3, b 2, c 1, </s> 3. After a: b twice, c once. Two bigrams are singletons.
 WORKED = ["a b", "a b", "a c"]
 
 

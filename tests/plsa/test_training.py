@@ -171,6 +171,9 @@ def test_daem_converge_says_that_it_converged(corpus, tmp_path):
     summary = train(corpus, tmp_path, schedule="daem-converge", iterations=None)
     assert summary["stopped"] == "converged"
     assert manifest(tmp_path)["history"][-1]["beta"] == 1.0
+    table = topic_table(tmp_path)
+    assert {table[f"t{z}_0"].argmax() for z in range(3)} == {0, 1, 2}
+    assert table["t0_0"].max() == pytest.approx(PLANTED[0, 0], abs=0.03)
 
 
 @pytest.mark.parametrize("by", ["pos", "list"])
@@ -204,19 +207,25 @@ def test_mistakes_get_a_message_and_lose_nothing(corpus, short_run, long_run, tm
     (tmp_path / "nothing").mkdir()
     cases = [
         (["--input", tmp_path / "missing"], "missing does not exist"),
-        (["--input", corpus, "--text-column", "body"], 'no column "body" (it has: doc_id, text). Pass --text-column text'),
+        (
+            ["--input", corpus, "--text-column", "body"],
+            'no column "body" (it has: doc_id, text). Pass --text-column text',
+        ),
         (["--input", tmp_path / "footer.parquet"], "footer.parquet is corrupt"),
         (["--input", tmp_path / "page.parquet"], "page.parquet is corrupt"),
         (["--input", tmp_path / "nothing"], "is empty"),
         (["--input", write_corpus(tmp_path / "blank", ["", None, " \n"])], "is empty"),
         (["--input", corpus], "the longest has 80. Lower --min-doc-tokens"),
         (["--input", corpus, "--topics", 0], "--topics 0 is too small"),
-        (["--input", corpus, "--config", tmp_path / "conf.toml"], 'unknown key "topic". Did you mean "topics"?'),
+        (
+            ["--input", corpus, "--config", tmp_path / "conf.toml"],
+            'unknown key "topic". Did you mean "topics"?',
+        ),
         (["--input", corpus, "--init", short_run], "Pass --topics 3"),
         (["--input", corpus, "--split-vocabulary"], "needs a pos column"),
         (["--input", long_run], "is of the kind plsa, not a corpus"),
         (["--input", short_run], "is also the --input"),
-    ]  # fmt: skip
+    ]
     for flags, message in cases:
         assert message in refused("train-plsa", "--output", short_run, "--overwrite", *flags)
     assert "Pass --overwrite" in refused("train-plsa", "--output", short_run, "--input", corpus)

@@ -1,4 +1,4 @@
-"""Every kind of ARPA file that we write, in KenLM, Kaldi, Sphinx and IRSTLM; and theirs in our reader."""
+"""Every kind of our ARPA files in KenLM, Kaldi, Sphinx and IRSTLM; and theirs in our reader."""
 
 import math
 import sys

@@ -45,7 +45,8 @@ def test_openfst_path_sums_are_the_models_probabilities(folder, tmp_path, senten
     )
     compile_ = "fstcompile --acceptor --arc_type=log --isymbols=words.txt"
     script = (
-        f"{compile_} grammar.fst.txt | fstarcsort > $0/g.fst && {compile_} $0/s.txt | fstcompose - $0/g.fst"
+        f"{compile_} grammar.fst.txt | fstarcsort > $0/g.fst && {compile_} $0/s.txt | fstcompose "
+        "- $0/g.fst"
         " | fstshortestdistance --reverse --delta=1e-9"
     )
     done = shell("sh", "-c", script, tmp_path, cwd=folder)

@@ -9,7 +9,7 @@ from lmspark.runtime.settings import REQUIRED, OutputConfig, setting
 
 @dataclass(frozen=True, kw_only=True)
 class IngestConfig(OutputConfig):
-    """Tokenise raw JSON Lines, CSV, TSV, Parquet or text files into a corpus by year, or add to one."""
+    """Tokenise JSON Lines, CSV, TSV, Parquet or text into a corpus by year, or add to one."""
 
     input: tuple[str, ...] = setting(
         REQUIRED, "A raw file, or a folder of them. May be repeated.", "URI"
@@ -17,7 +17,8 @@ class IngestConfig(OutputConfig):
     overwrite: bool = setting(False, "Replace the corpus, rather than add to it.")
     language: str | None = setting(
         None,
-        "none only splits at spaces and line ends. Default: the corpus's, or ja if the text has kana, or en.",
+        "none only splits at spaces and line ends. "
+        "Default: the corpus's, or ja if the text has kana, or en.",
         choices=("ja", "en", "none"),
     )
     text_field: str | None = setting(
@@ -54,7 +55,8 @@ class IngestConfig(OutputConfig):
             b"1234".decode(name, "ignore")
         except (LookupError, ValueError):
             raise UserError(
-                f"--encoding {quoted(self.encoding)} is not known. Use a name such as cp932 or cp1252."
+                f"--encoding {quoted(self.encoding)} is not known. "
+                "Use a name such as cp932 or cp1252."
             ) from None
         # What Windows saves as Shift_JIS is its superset.
         name = {"shift_jis": "cp932", "utf-8-sig": "utf-8"}.get(name, name)

@@ -1,4 +1,4 @@
-"""Dropping each new document whose year, id and text the corpus already has. Only hashes are shuffled."""
+"""Dropping new documents whose year, id and text the corpus has. Only hashes are shuffled."""
 
 import hashlib
 from collections.abc import Iterable, Iterator
@@ -37,7 +37,7 @@ def without_duplicates(context: "SparkContext", old: list[Part], new: list[Part]
 
 
 def _hashes(number: int, part: Part, tasks: int) -> Iterator[tuple[int, np.ndarray]]:
-    """Rows of two halves of a hash, the part's number and the row's, by the task that compares them."""
+    """Rows of a hash's two halves, the part and the row, by the task that compares them."""
     digests = []
     with open_parquet(part.uri) as file:
         for rows in file.iter_batches(1024, columns=["doc_id", "text"], use_threads=False):

@@ -60,13 +60,15 @@ def choose_fields(names: Iterable[str], config: IngestConfig, place: str) -> Fie
             )
         if found and have.count(found) > 1:
             raise UserError(
-                f"{place} has the field {quoted(found)} twice, which is ambiguous. Rename one of the two."
+                f"{place} has the field {quoted(found)} twice, which is ambiguous. "
+                "Rename one of the two."
             )
         return found
 
     if not config.text_field and len(texts := [name for name in _TEXTS[:3] if name in have]) > 1:
         raise UserError(
-            f"{place} has both {texts[0]} and {texts[1]}, so the text is ambiguous. Name it with --text-field."
+            f"{place} has both {texts[0]} and {texts[1]}, so the text is ambiguous. "
+            "Name it with --text-field."
         )
     text = chosen("--text-field", config.text_field, _TEXTS)
     return Fields(

@@ -55,7 +55,8 @@ def ingest(config: IngestConfig) -> Summary:
             )
             if not parts and not kept:
                 raise UserError(
-                    f"{', '.join(config.input)} is empty: it gave no document (dropped: {dict(dropped)}). Check --text-field and --date-field."
+                    f"{', '.join(config.input)} is empty: it gave no document (dropped: "
+                    f"{dict(dropped)}). Check --text-field and --date-field."
                 )
             numbered = enumerate(parts, _next_number(output.previous))
             named = kept | {
@@ -86,7 +87,8 @@ def _raw_files(config: IngestConfig) -> list[RawFile]:
     for root in map(storage.canonical, config.input):
         if f"{root}/".startswith(f"{output}/"):
             raise UserError(
-                f"--input {root} lies in --output, where jobs would read it as text. Name another --output."
+                f"--input {root} lies in --output, where jobs would read it as text. "
+                "Name another --output."
             )
         found, is_file = visible_files(root), storage.is_file(root)
         uris = {name: root if is_file else storage.join(root, name) for name in found}
@@ -94,7 +96,8 @@ def _raw_files(config: IngestConfig) -> list[RawFile]:
         usable = {name: uri for name, uri in uris.items() if format_of(name)}
         if not usable:
             raise UserError(
-                f"{root} has no file that ingest reads. Name it .{', .'.join(FORMATS)}, with or without .gz."
+                f"{root} has no file that ingest reads. "
+                f"Name it .{', .'.join(FORMATS)}, with or without .gz."
             )
         if others := sorted(uris.keys() - usable.keys()):
             progress.warn(
@@ -118,7 +121,8 @@ def _existing_corpus(config: IngestConfig) -> Artifact | None:
         before, now = old.settings[key] if old else None, getattr(config, key.replace("-", "_"))
         if now and now != before:
             raise UserError(
-                f"{config.output} was ingested with --{key} {before}, not {now}. Drop --{key}, or name another --output."
+                f"{config.output} was ingested with --{key} {before}, not {now}. "
+                f"Drop --{key}, or name another --output."
             )
     return old
 
@@ -126,7 +130,7 @@ def _existing_corpus(config: IngestConfig) -> Artifact | None:
 def _with_language(
     config: IngestConfig, files: list[RawFile], old: Artifact | None
 ) -> IngestConfig:
-    """Settle how to tokenise. Reading the files' first records also finds most mistakes before Spark starts."""
+    """Settle how to tokenise. The first records also show most mistakes before Spark starts."""
     heads = (
         itertools.islice(read_articles(file, config, Dropped()), 200)
         for file in files[:_FILES_TRIED_FIRST]
@@ -205,7 +209,8 @@ def _figures(
         years[str(part.year)] += part.documents
     if undated := years[str(UNDATED)]:
         progress.warn(
-            f"{undated:,} documents have no date field, and go to year={UNDATED}. Pass --year or --date-field."
+            f"{undated:,} documents have no date field, and go to year={UNDATED}. "
+            "Pass --year or --date-field."
         )
     return {
         "language": config.language,

@@ -1,4 +1,4 @@
-"""Normalising, splitting into sentences, and splitting into words. A line end always ends a sentence."""
+"""Normalising, and splitting into sentences and words. A line end always ends a sentence."""
 
 import functools
 import importlib.util
@@ -23,11 +23,13 @@ _JAPANESE_SENTENCE = re.compile(
 )
 
 _ABBREVIATIONS = (
-    "mr mrs ms messrs dr prof st sr jr gen gov sen rep col capt lt sgt maj hon rev vs etc inc ltd co corp "
+    "mr mrs ms messrs dr prof st sr jr gen gov sen rep col capt lt sgt maj hon rev vs etc inc "
+    "ltd co corp "
     "mt ft jan feb apr aug sep sept oct nov dec"
 ).replace(" ", "|")
 _ENGLISH_WORD = re.compile(
-    rf"</?s>|<unk>|(?:[^\W\d_]\.){{2,}}|(?:{_ABBREVIATIONS})\.|no\.(?= ?\d)|(?-i:[A-HJ-Z])\.(?= [A-Z])"
+    rf"</?s>|<unk>|(?:[^\W\d_]\.){{2,}}|(?:{_ABBREVIATIONS})\.|no\.(?= ?\d)"
+    r"|(?-i:[A-HJ-Z])\.(?= [A-Z])"  # an initial
     r"|\d+(?:[.,:]\d+)+|\w+(?:['&]\w+)*|\.{2,}|-{2,}|\S",
     re.IGNORECASE,
 )
