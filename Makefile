@@ -34,7 +34,7 @@ test-cluster: java $(VENV)/.ja $(VENV)/.test $(VENV)/.cluster ## Run every job o
 test-faults: java $(VENV)/.test ## Kill executors and drivers, and fail writes
 	pytest tests/faults
 
-test-manual: java $(VENV)/.test ## Run the README's commands in a fresh clone
+test-manual: java $(VENV)/.test $(VENV)/.demo ## Run the README's commands in a fresh clone
 	pytest tests/manual
 
 lint: $(VENV)/.lint ## Run ruff on all code, and mypy on the source

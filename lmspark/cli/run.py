@@ -1,5 +1,6 @@
 """Running one job as a process."""
 
+import io
 import json
 import sys
 from collections.abc import Sequence
@@ -13,6 +14,8 @@ from lmspark.runtime.errors import UserError
 
 def main(job: str | None = None) -> NoReturn:
     """Run the `lmspark` command, or one job of it for spark-submit."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # --help has Greek letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     daemon.prefer_installed_pyspark()
     daemon.skip_optional_imports()
     sys.exit(run([job, *sys.argv[1:]] if job else sys.argv[1:], stop_spark=True))

@@ -8,12 +8,10 @@ import pyarrow.compute as pc
 
 from lmspark.collocation.candidates import EMBEDDED, GAP, TRIGGER
 from lmspark.corpus.batch import Batch, from_texts
-from lmspark.ngram.arpa_read import KIND
-from lmspark.runtime import storage
-from lmspark.runtime.artifact import Output, find_artifact
+from lmspark.ngram.arpa_read import artifact_of
+from lmspark.runtime.artifact import Output
 from lmspark.runtime.job import Summary
 from lmspark.runtime.tables import read_table, write_table
-from lmspark.runtime.versions import published
 
 TABLE_FILE = "collocations.parquet"
 
@@ -44,11 +42,9 @@ def trigger_of(words: tuple[str, ...], ratio: float) -> Trigger:
 
 
 def read_expressions(uri: str) -> Expressions | None:
-    """Those of `--lm`, which may name the folder or the ARPA file inside it."""
-    artifact = find_artifact(storage.parent(uri) if storage.is_file(uri) else published(uri, KIND))
+    """Those of `--lm`, if it has any."""
+    artifact = artifact_of(uri)
     if artifact is None or not artifact.has(TABLE_FILE):
-        return None
-    if storage.is_file(uri) and not artifact.has(uri.rsplit("/", 1)[-1]):
         return None
     table = read_table(artifact.file(TABLE_FILE))
     used = table.filter(pc.is_in(table["status"], pa.array([EMBEDDED, TRIGGER]))).to_pylist()

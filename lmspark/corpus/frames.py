@@ -5,7 +5,7 @@ import hashlib
 import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pyarrow as pa
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from pyspark import RDD
     from pyspark.sql import DataFrame
 
-_ROWS_A_PIECE = 2000
+_ROWS_A_PIECE = 500
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,12 @@ class FramePiece:
 
     def tables(self, tags: bool) -> Iterator[pa.Table]:
         yield pa.ipc.open_stream(self.packed).read_all()
+
+
+class Survey(NamedTuple):
+    size: int  # bytes of text
+    digest: str
+    pieces: list[int]  # in each partition
 
 
 class Frame:
@@ -55,20 +61,26 @@ class Frame:
             self._pieces.persist(StorageLevel.MEMORY_AND_DISK)
         return self._pieces
 
-    def survey(self, id_type: pa.DataType) -> tuple[int, str]:
-        """The bytes of text, and a digest of the rows and of their places in the partitions."""
-
-        def digest(pieces: Iterable[FramePiece]) -> Iterator[tuple[int, str]]:
-            size, hashed = 0, hashlib.sha256()
+    def survey(self, id_type: pa.DataType) -> Survey:
+        def digest(pieces: Iterable[FramePiece]) -> Iterator[Survey]:
+            sizes, hashed = [], hashlib.sha256()
             for piece in pieces:
-                size += piece.size
+                sizes.append(piece.size)
                 hashed.update(piece.packed)
-            yield size, hashed.hexdigest()
+            yield Survey(sum(sizes), hashed.hexdigest(), [len(sizes)])
 
-        sizes, digests = zip(
-            *self.pieces(id_type).mapPartitions(digest).collect(), (0, ""), strict=True
+        parts = self.pieces(id_type).mapPartitions(digest).collect()
+        whole = hashlib.sha256("".join(part.digest for part in parts).encode()).hexdigest()
+        return Survey(sum(part.size for part in parts), whole, [part.pieces[0] for part in parts])
+
+    def spread(self, id_type: pa.DataType, survey: Survey, partitions: int) -> "RDD[FramePiece]":
+        """The pieces in even runs, which are the same in every run and after every retry."""
+        firsts = list(itertools.accumulate(survey.pieces, initial=0))
+        numbered = self.pieces(id_type).mapPartitionsWithIndex(
+            lambda partition, pieces: enumerate(pieces, firsts[partition])
         )
-        return sum(sizes), hashlib.sha256("".join(digests).encode()).hexdigest()
+        moved = numbered.partitionBy(partitions, lambda number: number * partitions // firsts[-1])
+        return moved.mapPartitions(lambda some: sorted(some, key=lambda one: one[0])).values()
 
 
 def _loose_schema(frame: "DataFrame", convert: Any) -> pa.Schema:

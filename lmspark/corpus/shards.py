@@ -18,7 +18,7 @@ from lmspark.runtime.textfile import can_split
 _PARQUET = (".parquet", ".parq", ".pq")
 _TEXT = (".txt", ".txt.gz")
 _RAW = (".jsonl", ".json", ".ndjson", ".csv", ".tsv")
-_TAIL_BYTES = 1 << 16
+_SMALL_FILE, _TAIL_BYTES = 2 << 20, 1 << 16
 
 
 @dataclass(frozen=True)
@@ -130,11 +130,13 @@ def _is_parquet(uri: str) -> bool:
 
 
 def stamp_of(uri: str, found: Any) -> str:
-    """A digest of a file's size, time and last bytes. Some stores keep time only to the second."""
-    size = min(found.size, _TAIL_BYTES)
+    """A digest of a small file's bytes; of a large one's size, time and last bytes."""
+    is_small = found.size <= _SMALL_FILE
+    size = found.size if is_small else _TAIL_BYTES
     with storage.open_input(uri) as file:
         tail = file.read_at(size, found.size - size) if size else b""
-    return hashlib.sha256(f"{found.size} {found.mtime_ns} ".encode() + tail).hexdigest()[:24]
+    about = "" if is_small else f"{found.size} {found.mtime_ns} "
+    return hashlib.sha256(about.encode() + tail).hexdigest()[:24]
 
 
 def _survey(uri: str, name: str, found: Any, column: str) -> Shard:

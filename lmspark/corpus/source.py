@@ -11,7 +11,7 @@ import pyarrow as pa
 from lmspark.corpus import columns
 from lmspark.corpus.batch import Batch
 from lmspark.corpus.config import CorpusConfig
-from lmspark.corpus.frames import Frame
+from lmspark.corpus.frames import Frame, Survey
 from lmspark.corpus.pieces import ParquetPiece, Piece, TextPiece, read_batches
 from lmspark.corpus.plan import Span, is_divisible, partition_count, plan
 from lmspark.corpus.shards import Shard, find_shards, parse_years
@@ -67,12 +67,12 @@ class Corpus:
         return UserError(f"{self.name} is empty: it holds no words. Pass a corpus that has text.")
 
     @functools.cached_property
-    def _surveys(self) -> list[tuple[int, str]]:
+    def _surveys(self) -> list[Survey]:
         return [frame.survey(self.id_type) for frame in self._frames]
 
     @property
     def size(self) -> int:
-        return sum(shard.size for shard in self.shards) + sum(size for size, _ in self._surveys)
+        return sum(shard.size for shard in self.shards) + sum(one.size for one in self._surveys)
 
     @property
     def fingerprint(self) -> str:
@@ -89,19 +89,18 @@ class Corpus:
     ) -> "RDD[Piece]":
         """The corpus as an RDD. Without `whole_documents`, text files are cut between any lines."""
         count = partitions or partition_count(self.size, context.defaultParallelism, target)
-        rdds: list[Any] = [frame.pieces(self.id_type) for frame in self._frames]
+        count = max(count // (len(self._frames) + bool(self.shards)), 1)  # for each kind of source
+        rdds: list[Any] = [
+            frame.spread(self.id_type, survey, count)
+            for frame, survey in zip(self._frames, self._surveys, strict=True)
+        ]
         if self.shards:
             planned = [
                 [self._piece(span, whole_documents) for span in spans]
                 for spans in plan(self.shards, count, whole_documents)
             ]
             rdds.insert(0, context.parallelize(planned, count).flatMap(iter))
-        if not self._frames:
-            return rdds[0]
-        whole = context.union(rdds)
-        return (
-            whole.coalesce(count) if whole.getNumPartitions() >= count else whole.repartition(count)
-        )
+        return rdds[0] if len(rdds) == 1 else context.union(rdds)
 
     def batches(self, *, whole_documents: bool = True, tags: bool = False) -> Iterator[Batch]:
         """Stream a small corpus, such as a dev set, through this process. Files need no Spark."""

@@ -3,12 +3,13 @@
 from lmspark.corpus.source import Corpus
 from lmspark.ngram import windows
 from lmspark.ngram.adaptation import Adaptation
-from lmspark.ngram.arpa_read import KIND, MODEL_FILE, read_arpa
+from lmspark.ngram.arpa_read import KIND, MODEL_FILE, artifact_of, read_arpa
 from lmspark.ngram.config import AdaptNgramConfig
 from lmspark.ngram.heldout import HeldOut
 from lmspark.ngram.inputs import Inputs
 from lmspark.runtime import progress
 from lmspark.runtime.artifact import Output
+from lmspark.runtime.errors import UserError
 from lmspark.runtime.job import Summary, job
 from lmspark.runtime.session import spark_context
 
@@ -18,6 +19,10 @@ def adapt_ngram(config: AdaptNgramConfig) -> Summary:
     """Adapt a model to a corpus, and write `model.arpa`."""
     dev_corpus = Corpus.dev(config)
     with Output(config, KIND, [MODEL_FILE]) as output:
+        if (made := artifact_of(config.lm)) and made.has("collocations.parquet"):
+            raise UserError(
+                f"{config.lm} holds collocations. Adapt the plain model, and add them afterwards."
+            )
         background = read_arpa(config.lm)
         inputs = Inputs.of(config, background.order)
         text = inputs.open(spark_context(config.master), config.partitions)

@@ -10,7 +10,7 @@ from lmspark.ngram.arpa_text import ArpaText, Entries
 from lmspark.ngram.estimate import LOG_ZERO
 from lmspark.ngram.model import MOST_NGRAMS, NgramModel
 from lmspark.runtime import progress, storage
-from lmspark.runtime.artifact import open_artifact
+from lmspark.runtime.artifact import Artifact, find_artifact, open_artifact
 from lmspark.runtime.errors import UserError, quoted
 from lmspark.runtime.tables import string_buffers
 from lmspark.runtime.versions import published
@@ -30,6 +30,14 @@ def arpa_file(uri: str) -> str:
         progress.warn(f"{uri} is a model of reversed sentences. Text is scored as it is given.")
     names = (MODEL_FILE, f"{MODEL_FILE}.gz", "forward.arpa", "forward.arpa.gz")
     return artifact.file(next(filter(artifact.has, names), MODEL_FILE))
+
+
+def artifact_of(uri: str) -> Artifact | None:
+    """The artifact behind `--lm`, which may name its folder or the ARPA file inside it."""
+    if not storage.is_file(uri):
+        return find_artifact(published(uri, KIND))
+    artifact = find_artifact(storage.parent(uri))
+    return artifact if artifact and artifact.has(uri.rsplit("/", 1)[-1]) else None
 
 
 def read_arpa(uri: str) -> NgramModel:

@@ -136,6 +136,8 @@ class Output:
     def __enter__(self) -> Self:
         self._existed = storage.exists(self.uri)
         storage.write_bytes(storage.join(self.staging, "started"), b"")
+        if self.previous:  # a commit that was cut short must not lean on files that this run drops
+            self._settle(self.previous)
         return self
 
     def __exit__(self, *failure: object) -> None:
@@ -198,6 +200,14 @@ class Output:
             self._delete(name)
         self._write_manifest(final)
         storage.delete(self.work)
+
+    def _settle(self, artifact: Artifact) -> None:
+        files = artifact.manifest["files"]
+        if moving := [name for name, path in files.items() if name != path]:
+            for name in moving:
+                storage.copy(artifact.file(name), self._final(name))
+            files.update(zip(moving, moving, strict=True))
+            self._write_manifest(json_bytes(artifact.manifest))
 
     def _final(self, name: str) -> str:
         return storage.join(self.uri, name)

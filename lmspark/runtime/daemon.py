@@ -39,10 +39,23 @@ def skip_optional_imports() -> None:
     sys.meta_path[:] = [_Finder if one is PathFinder else one for one in sys.meta_path]
 
 
+def _serve() -> None:
+    from pyspark import daemon
+
+    worker = daemon.worker
+
+    def quiet_worker(*arguments: Any) -> int:
+        try:
+            return worker(*arguments)
+        except BrokenPipeError:  # the JVM has ended, which is no fault of an idle worker
+            return 1
+
+    daemon.worker = quiet_worker  # type: ignore[assignment]
+    daemon.manager()
+
+
 if __name__ == "__main__":
     prefer_installed_pyspark()
     if OWN_PROCESS in os.environ:
         skip_optional_imports()
-    from pyspark.daemon import manager
-
-    manager()
+    _serve()

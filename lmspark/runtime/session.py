@@ -70,7 +70,8 @@ def stop() -> None:
     if "pyspark" in sys.modules:
         context = sys.modules["pyspark"].SparkContext._active_spark_context
         if context is not None:
-            if not os.getenv("LMSPARK_SPARK_LOG"):  # idle workers report their own end as an error
+            # Idle local workers report their own end as an error.
+            if context.master.startswith("local") and not os.getenv("LMSPARK_SPARK_LOG"):
                 context._jvm.System.err.close()
             context._jsc.stop()  # pyspark's own stop also waits on threads that end with us
 

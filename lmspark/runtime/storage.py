@@ -194,8 +194,11 @@ def copy(source: str, target: str) -> None:
             except OSError:  # this file system has no hard links
                 shutil.copyfile(source_path, twin)
             os.replace(twin, path)
+            with contextlib.suppress(FileNotFoundError):  # it stays if both were one file already
+                os.unlink(twin)
         elif info(source).size < _S3_COPY_LIMIT:
-            system.create_dir(os.path.dirname(path))
+            if system.type_name not in ("s3", "gcs"):  # these have no folders to make
+                system.create_dir(os.path.dirname(path))
             system.copy_file(source_path, path)
         else:
             concatenate([source], target)

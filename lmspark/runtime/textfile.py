@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterator
 from typing import Any
 
-from lmspark.runtime import storage
+from lmspark.runtime import progress, storage
 from lmspark.runtime.errors import UserError, first_line, quoted
 
 CHUNK_BYTES = 4 << 20
@@ -22,6 +22,8 @@ _BOMS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_KANA = re.compile("[ぁ-んァ-ン]")
+_KANJI_WITHOUT_KANA = 200
 _SAVE_AS_UTF8 = "Save the file as UTF-8."
 
 
@@ -162,6 +164,10 @@ def _as_utf8(
                 line = number + raw.count(b"\n", 0, error.start)
                 raise UserError(_undecodable(name, line, error, guesses, fix)) from None
             encoding, text = guesses[0]
+            if not _KANA.search(text):
+                progress.warn(
+                    f"Reading {name} as {encoding}, though it has no kana to prove it. {fix}"
+                )
         raw = raw if encoding == "utf-8" else text.encode()
     return (raw.replace(b"\r\n", b"\n") if b"\r" in raw else raw), encoding
 
@@ -193,5 +199,6 @@ def _looks_japanese(text: str) -> bool:
     # The lead bytes of cp932 up to 0x98 are punctuation, kana and the common kanji.
     common = sum(b"\x81" <= char.encode("cp932", "ignore")[:1] <= b"\x98" for char in wide)
     in_latin = len(re.findall(r"(?<=[A-Za-z])[^\x00-\x7f]|[^\x00-\x7f](?=[A-Za-z])", text))
-    has_kana = re.search("[ぁ-んァ-ン]", text) is not None
-    return common >= 0.7 * len(wide) and (has_kana or (len(wide) > 1 and in_latin < len(wide) / 2))
+    # Chinese and Korean code pages also give common kanji, but never a page without kana.
+    is_short = 1 < len(wide) <= _KANJI_WITHOUT_KANA and in_latin < len(wide) / 2
+    return common >= 0.7 * len(wide) and (is_short or _KANA.search(text) is not None)

@@ -31,6 +31,8 @@ def read_nbest(uri: str) -> list[Utterance]:
     utterances: dict[str, Utterance] = {}
     for number, line in read_lines(uri, keep_tabs=True):
         fields = [one.strip(" ") for one in line.split("\t", 3)]
+        if all(len(one) > 1 and one[0] == one[-1] == '"' for one in fields):  # from a spreadsheet
+            fields = [one[1:-1].replace('""', '"') for one in fields]
         place = f"{uri} line {number}"
         if len(fields) < 3 or not fields[0] or len(split_words(fields[1])) != 1:
             raise UserError(f"{place} is no hypothesis: {quoted(line)}. {_LAYOUT}")

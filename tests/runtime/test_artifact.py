@@ -49,6 +49,9 @@ def test_a_store_that_fails_at_any_step_leaves_one_whole_artifact(tmp_path, monk
                 break
             except UserError:
                 seen.append(read(folder))
+        with Output(OutputConfig(output=folder, overwrite=True), "test"):
+            assert all(name == path for name, path in manifest(folder)["files"].items())
+        assert read(folder) == seen[-1]
         write(folder, NEW)
         assert snapshot(folder).keys() == {*NEW, "manifest.json", "parts/mine.txt"}
     assert OLD in seen and NEW in seen

@@ -28,6 +28,7 @@ def test_every_way_to_save_gives_the_same_text(
     [
         ("one\ntwo\ncafés and it’s\n".encode("cp1252"), "line 3 is not valid UTF-8"),
         ("根 が\n深い\n".encode() + b"\xff\n", "line 3 is not valid UTF-8"),
+        (("新闻 报道\n" * 99).encode("gbk"), "line 1 is not valid UTF-8"),
         (gzip.compress(TEXT.encode())[:-12], "truncated or corrupt"),
     ],
 )

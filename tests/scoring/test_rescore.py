@@ -1,3 +1,5 @@
+import re
+
 import pytest
 from helpers import run_job
 from hypothesis import given
@@ -47,6 +49,8 @@ def test_topic_and_cache_carry_over_within_a_document(models, tmp_path):
         plsa=models / "plsa",
         hmm=models / "hmm",
     )
+    quoted = re.sub(r"(?<=\t)[^\t\n]*|^\w+", r'"\g<0>"', NBEST, flags=re.MULTILINE)
+    assert rescore(models, tmp_path, quoted, plsa=models / "plsa")["wer"] == 0
     assert (summary["first_pass_wer"], summary["oracle_wer"]) == (0.2, 0)
     assert sorted((tmp_path / "out/best.txt").read_text().splitlines()) == REFERENCE.splitlines()
 

@@ -113,6 +113,8 @@ def _json_object(line: str) -> dict[str, Any] | str:
     """The object, or what is wrong with it."""
     if line.count("[") + line.count("{") > NESTING_LIMIT and _depth(line) > NESTING_LIMIT:
         return f"the record is nested past the limit of {NESTING_LIMIT} levels"
+    if line.lstrip().startswith("["):
+        return "it opens a JSON array, and JSON Lines has one object a line (jq -c '.[]' converts)"
     try:
         value = json.loads(line.lstrip("\ufeff"), strict=False)
     except ValueError as error:

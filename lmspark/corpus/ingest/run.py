@@ -178,6 +178,8 @@ def _tokenised(
     dropped = sum((one.counts for _, _, one in surveys), Counter[str]())
     for message in [message for _, _, one in surveys for message in one.broken][:10]:
         progress.warn(f"Skipping {message}")
+    if empty := [file.uri for file, one in zip(files, surveys, strict=True) if not one[0]]:
+        progress.warn(f"{len(empty)} files hold no article, such as {empty[0]}.")
     progress.say(f"Tokenising {sum(one[0] for one in surveys):,} articles.")
     # A file is planned as one row group, whose rows are its articles.
     shards = [
