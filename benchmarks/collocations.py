@@ -13,7 +13,8 @@ def run(data: Path, work: Path) -> Iterator[dict[str, object]]:
     lines = as_text(data / "chat/train", work / "chat.txt").read_text().splitlines()
     random, expressions = np.random.default_rng(0), {}
     while len(expressions) < 100_000:
-        words, size = lines[random.integers(len(lines))].split(), random.integers(2, 6)
+        words = lines[random.integers(len(lines))].split()
+        size = random.integers(2, 6)
         if len(words) >= size:
             expressions[" ".join(words[random.integers(len(words) - size + 1) :][:size])] = None
     for count in (10, 1000, 100_000):  # the first compiles the kernels

@@ -8,10 +8,8 @@ from benchmarks.measure import lmspark, peer, ratio, row
 
 
 def _copies(source: Path, count: int, work: Path) -> Path:
-    records, file = (
-        [json.loads(line) for line in source.read_text().splitlines()],
-        work / f"raw-x{count}.jsonl",
-    )
+    records = [json.loads(line) for line in source.read_text().splitlines()]
+    file = work / f"raw-x{count}.jsonl"
     with open(file, "w") as lines:
         for copy in range(count):
             lines.writelines(

@@ -97,7 +97,9 @@ def hmmlearn(corpus: str, states: str, words: str) -> dict[str, float]:
 def _scoring(load: Callable[[str], Any], arpa: str, text: str) -> dict[str, float]:
     start = time.perf_counter()
     model = load(arpa)
-    loading, lines, times = time.perf_counter() - start, Path(text).read_text().splitlines(), []
+    loading = time.perf_counter() - start
+    lines = Path(text).read_text().splitlines()
+    times = []
     for _ in range(5):
         start = time.perf_counter()
         total = sum(map(model.score, lines))
@@ -124,7 +126,8 @@ def lmspark_causal(lm: str, plsa: str, corpus: str) -> dict[str, tuple[int, floa
     import lmspark
 
     texts, figures = pq.read_table(corpus)["text"].to_pylist(), {}
-    plain, cached = lmspark.load(lm, plsa=plsa), lmspark.load(lm, plsa=plsa, cache=True)
+    plain = lmspark.load(lm, plsa=plsa)
+    cached = lmspark.load(lm, plsa=plsa, cache=True)
     for name, model, some in (
         ("topics", plain, texts),
         ("topics and cache", cached, texts),
@@ -162,7 +165,8 @@ def fugashi_splitter(raw: str) -> dict[str, float]:
     import fugashi
     import ipadic
 
-    tagger, texts = fugashi.GenericTagger(f"{ipadic.MECAB_ARGS} -Owakati"), _texts(raw)
+    tagger = fugashi.GenericTagger(f"{ipadic.MECAB_ARGS} -Owakati")
+    texts = _texts(raw)
     return _best_of_three(lambda: [tagger.parse(text) for text in texts])
 
 
@@ -173,10 +177,8 @@ def lmspark_tagger(raw: str) -> dict[str, float]:
     from lmspark.corpus.ingest.parts import write_parts
 
     with tempfile.TemporaryDirectory() as folder:
-        config, spans = (
-            IngestConfig(input=raw, output=folder),
-            [(RawFile(raw, "", None), 0, sys.maxsize)],
-        )
+        config = IngestConfig(input=raw, output=folder)
+        spans = [(RawFile(raw, "", None), 0, sys.maxsize)]
         return _best_of_three(lambda: list(write_parts(config, "ja", folder, spans)))
 
 

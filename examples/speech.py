@@ -38,10 +38,8 @@ def held_out(folder: Path, count: int) -> list[Passage]:
 
 def decode_twice(out: Path, passage: Passage, adapt: bool) -> Decoded:
     name, sentences = passage
-    sounds, recogniser = (
-        [speak(sentence) for sentence in sentences],
-        Recogniser(out / "ngram/model.arpa"),
-    )
+    sounds = [speak(sentence) for sentence in sentences]
+    recogniser = Recogniser(out / "ngram/model.arpa")
     lists = [recogniser.nbest(sound, HYPOTHESES) for sound in sounds]
     if not adapt:
         return name, sentences, lists, []

@@ -1,7 +1,6 @@
 """add-collocations: the two methods, and what they both write."""
 
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,12 +17,9 @@ from lmspark.collocation.candidates import (
     to_table,
 )
 from lmspark.collocation.config import DECAY, AddCollocationsConfig
-from lmspark.collocation.counting import Counting
-from lmspark.collocation.expressions import TABLE_FILE, read_expressions, trigger_of
+from lmspark.collocation.counting import Counting, estimate_triggers, segmented
+from lmspark.collocation.expressions import TABLE_FILE, read_expressions
 from lmspark.collocation.lexicon import LEXICON_FILE, Lexicon
-from lmspark.collocation.segments import SegmentedPredictor
-from lmspark.collocation.triggers import TriggeredPredictor, ratios_from
-from lmspark.corpus.pieces import Piece, read_batches
 from lmspark.corpus.source import Corpus, fingerprint_of
 from lmspark.corpus.vocabulary import LONGEST_WORD, Vocabulary, read_word_list
 from lmspark.ngram import train
@@ -148,10 +144,8 @@ class _Run:
             self._choose(counting, dev, mined)
         joined, with_tokens = self._join(counting)
         for one in running(self.candidates):
-            one.status, one.probability = (
-                EMBEDDED,
-                (one.count or 0) / joined.census.totals["tokens"],
-            )
+            one.status = EMBEDDED
+            one.probability = (one.count or 0) / joined.census.totals["tokens"]
         summary = text.census.summary() | train.write_models(
             self._training(config.julius), joined, with_tokens, self.output
         )
@@ -184,15 +178,11 @@ class _Run:
 
     def _choose(self, counting: Counting, dev: Corpus, mined: list[Candidate]) -> None:
         """Train with all the candidates and with none, and keep those that gain on --dev."""
-        plain, joined = (
-            self._trial(counting.text, counting.vocabulary),
-            self._trial(*self._join(counting)),
-        )
+        plain = self._trial(counting.text, counting.vocabulary)
+        joined = self._trial(*self._join(counting))
         tried, room = running(self.candidates), self.config.mine or 0
-        gains, is_mined = (
-            counting.held_out_gains(tried, plain, joined, dev.sample(_DEV_TOKENS)),
-            set(map(id, mined)),
-        )
+        gains = counting.held_out_gains(tried, plain, joined, dev.sample(_DEV_TOKENS))
+        is_mined = set(map(id, mined))
         for at in np.argsort(-gains, kind="stable"):
             room -= id(tried[at]) in is_mined
             if gains[at] <= 0:
@@ -206,30 +196,6 @@ class _Run:
             for one in gapped:
                 one.status = "gap needs a corpus"
             return
-        inner = SegmentedPredictor(
-            NgramPredictor(model), {str(one.token): one.words for one in self.embedded()}
-        )
         context = spark_context(self.config.master)
-        shared = context.broadcast(
-            TriggeredPredictor(
-                inner, [trigger_of(one.words, 1.0) for one in gapped], self.config.max_gap
-            )
-        )
-
-        def count(pieces: Iterable[Piece]) -> Iterable[np.ndarray]:
-            return (
-                shared.value.evidence(batch.encode(shared.value.vocabulary))
-                for batch in read_batches(pieces)
-            )
-
         pieces = self.corpus.pieces(context, self.config.partitions, whole_documents=False)
-        evidence = pieces.mapPartitions(count).treeAggregate(
-            np.zeros((3, len(gapped))), np.add, np.add
-        )
-        for one, came, ratio in zip(
-            gapped, evidence[1].tolist(), ratios_from(evidence).tolist(), strict=True
-        ):
-            one.count, one.ratio = int(came), ratio
-            one.status = (
-                "not in the corpus" if not came else TRIGGER if ratio > 1 else "ratio not over 1"
-            )
+        estimate_triggers(gapped, segmented(model, self.embedded()), self.config.max_gap, pieces)

@@ -65,7 +65,8 @@ def screen(
     )
     markers = {-1, *vocabulary.find(string_array(MARKERS)).tolist()}
     for one in candidates:
-        words, found = one.words, tuple(itertools.islice(numbers, len(one.words)))
+        words = one.words
+        found = tuple(itertools.islice(numbers, len(one.words)))
         plain = found
         if GAP in words:
             plain = tuple(number for word, number in zip(words, found, strict=True) if word != GAP)

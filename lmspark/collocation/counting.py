@@ -1,15 +1,17 @@
-"""--method counts on Spark: joining, mining and choosing, around the n-gram pipeline."""
+"""What needs the corpus, on Spark: joining, mining, choosing, and the ratios of triggers."""
 
 import dataclasses
 import functools
 from collections.abc import Container, Iterable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lmspark.collocation.candidates import MOST_WORDS, Candidate, name_tokens, running
+from lmspark.collocation.candidates import MOST_WORDS, TRIGGER, Candidate, name_tokens, running
+from lmspark.collocation.expressions import trigger_of
 from lmspark.collocation.joining import Joiner, Phrases
 from lmspark.collocation.segments import SegmentedPredictor
+from lmspark.collocation.triggers import TriggeredPredictor, ratios_from
 from lmspark.corpus.batch import Batch
 from lmspark.corpus.census import census_of_pieces
 from lmspark.corpus.pieces import Piece, read_batches
@@ -22,12 +24,41 @@ from lmspark.ngram.shuffles import Shards
 from lmspark.ngram.survey import Recipe
 from lmspark.runtime import progress
 
+if TYPE_CHECKING:
+    from pyspark import RDD
+
 _ROUNDS = 4  # each can double the length of an expression
 _SPARE_ROUNDS = 3
 
 
 def _read_joined(joiner: Any, pieces: Iterable[Piece]) -> Iterator[Batch]:
     return map(joiner.value, read_batches(pieces))
+
+
+def segmented(model: NgramModel, embedded: list[Candidate]) -> SegmentedPredictor:
+    return SegmentedPredictor(
+        NgramPredictor(model), {str(one.token): one.words for one in embedded}
+    )
+
+
+def estimate_triggers(
+    gapped: list[Candidate], model: SegmentedPredictor, max_gap: int, pieces: "RDD[Piece]"
+) -> None:
+    """Give each expression with a gap its ratio and its status."""
+    triggers = [trigger_of(one.words, 1.0) for one in gapped]
+    shared = pieces.context.broadcast(TriggeredPredictor(model, triggers, max_gap))
+
+    def count(some: Iterable[Piece]) -> Iterator[np.ndarray]:
+        for batch in read_batches(some):
+            yield shared.value.evidence(batch.encode(shared.value.vocabulary))
+
+    evidence = pieces.mapPartitions(count).treeAggregate(np.zeros((3, len(gapped))), np.add, np.add)
+    for one, came, ratio in zip(gapped, evidence[1], ratios_from(evidence), strict=True):
+        one.count, one.ratio = int(came), float(ratio)
+        if not came:
+            one.status = "not in the corpus"
+        else:
+            one.status = TRIGGER if ratio > 1 else "ratio not over 1"
 
 
 class Counting:
@@ -43,7 +74,8 @@ class Counting:
 
     def reject_rare(self, candidates: list[Candidate], least: int) -> None:
         """Count every occurrence, inside longer expressions too."""
-        shared, size = self.text.context.broadcast(self._phrases(candidates)), len(candidates)
+        shared = self.text.context.broadcast(self._phrases(candidates))
+        size = len(candidates)
 
         def count(pieces: Iterable[Piece]) -> list[np.ndarray]:
             found = (
@@ -68,10 +100,8 @@ class Counting:
         read = functools.partial(
             _read_joined, self.text.context.broadcast(Joiner(self._phrases(candidates), tokens))
         )
-        census, every = (
-            census_of_pieces(self._pieces, read),
-            self.vocabulary.union(string_array(tokens)),
-        )
+        census = census_of_pieces(self._pieces, read)
+        every = self.vocabulary.union(string_array(tokens))
         for one, count in zip(
             candidates, census.over(every)[every.find(string_array(tokens))].tolist(), strict=True
         ):
@@ -111,19 +141,15 @@ class Counting:
         self, candidates: list[Candidate], plain: NgramModel, joined: NgramModel, dev: list[Batch]
     ) -> np.ndarray:
         """How much each raises the log10 likelihood of its words and of those just after."""
-        segmented = SegmentedPredictor(
-            NgramPredictor(joined), {str(one.token): one.words for one in candidates}
-        )
+        by_word = segmented(joined, candidates)
         phrases, gains = self._phrases(candidates), np.zeros(len(candidates))
         for batch in dev:
             tokens = batch.encode(self.vocabulary)
-            change = (segmented.score_tokens(tokens) - plain.score_tokens(tokens)) * (
+            change = (by_word.score_tokens(tokens) - plain.score_tokens(tokens)) * (
                 tokens != self.vocabulary.unk
             )
-            (found, places), sums = (
-                phrases.longest_first(tokens),
-                np.concatenate([[0], np.cumsum(change)]),
-            )
+            (found, places) = phrases.longest_first(tokens)
+            sums = np.concatenate([[0], np.cumsum(change)])
             ends = np.append(places, [len(tokens)] * plain.order)[plain.order :]
             sentence_ends = np.flatnonzero(tokens == self.vocabulary.eos) + 1
             ends = np.minimum(ends, sentence_ends[np.searchsorted(sentence_ends, places, "right")])

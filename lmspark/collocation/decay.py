@@ -69,7 +69,8 @@ def embed(candidates: list[Candidate], model: NgramModel) -> NgramModel:
         return model
     tokens = string_array(str(one.token) for one in candidates)
     vocabulary = model.vocabulary.union(tokens)
-    renumbered, new = vocabulary.find(model.vocabulary.words), vocabulary.find(tokens)
+    renumbered = vocabulary.find(model.vocabulary.words)
+    new = vocabulary.find(tokens)
     firsts, lasts = (np.array([one.numbers[at] for one in candidates]) for at in (0, -1))
     shares = np.array([one.probability for one in candidates]) / 10 ** model.log10_p[firsts].astype(
         float
@@ -115,7 +116,8 @@ def _model_of(model: NgramModel, parts: list[tuple[np.ndarray, np.ndarray]]) -> 
 
 def bigram_pair(model: NgramModel, marginal: np.ndarray) -> tuple[NgramModel, NgramModel]:
     """The model's bigrams, and the same bigrams backwards by Bayes' rule."""
-    vocabulary, (unigrams, bigrams) = model.vocabulary, (model.ngrams(1), model.ngrams(2))
+    vocabulary = model.vocabulary
+    (unigrams, bigrams) = (model.ngrams(1), model.ngrams(2))
     p_unigrams, p_bigrams = (
         10 ** model.log10_p[model.rows(order)].astype(float) for order in (1, 2)
     )

@@ -74,7 +74,8 @@ class Phrases:
 
     def longest_first(self, tokens: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Cut from the left. Return each piece's phrase (−1 for one word), and its start."""
-        found, places = np.empty(len(tokens), np.int32), np.empty(len(tokens), np.int64)
+        found = np.empty(len(tokens), np.int32)
+        places = np.empty(len(tokens), np.int64)
         size = _join(self._nodes, self._slots, self._phrase_at, tokens, found, places)
         return found[:size], places[:size]
 

@@ -120,10 +120,8 @@ class SegmentedPredictor:
             string_array(word for words in joined.values() for word in words)
         )
         # Each plain word is a choice of one word, and each expression one of several.
-        tokens, words = (
-            np.concatenate([self._plain, tokens]),
-            np.concatenate([np.arange(len(self._plain)), parts]),
-        )
+        tokens = np.concatenate([self._plain, tokens])
+        words = np.concatenate([np.arange(len(self._plain)), parts])
         sizes = np.array([1] * len(self._plain) + [len(one) for one in joined.values()])
         firsts = words[offsets_of(sizes)[:-1]]
         self._first_words = np.empty(len(all_words), np.int64)
@@ -143,13 +141,12 @@ class SegmentedPredictor:
         self, tokens: np.ndarray, rows: int, columns: Columns, column_of: np.ndarray
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         model, size = self._inner.model, 0
-        paths, weights = np.zeros((2, 16, _STATE + model.order - 1), np.int64), np.zeros((2, 16))
+        paths = np.zeros((2, 16, _STATE + model.order - 1), np.int64)
+        weights = np.zeros((2, 16))
         for start in range(0, len(tokens), rows):
             some, at = tokens[start : start + rows], 0
-            scores, out = (
-                np.empty(len(some)),
-                np.zeros((len(some), len(columns.unigrams)), np.float32),
-            )
+            scores = np.empty(len(some))
+            out = np.zeros((len(some), len(columns.unigrams)), np.float32)
             while at < len(some):
                 done, size = _walk(
                     model.nodes,

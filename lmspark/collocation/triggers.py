@@ -28,10 +28,8 @@ class TriggeredPredictor:
             self.vocabulary, [tuple(next(words) for _ in head) for head in numbers]
         )
         heads = np.array([numbers[one.head] for one in triggers])
-        self._by_head, self._head_starts = (
-            np.argsort(heads, kind="stable"),
-            offsets_of(np.bincount(heads)),
-        )
+        self._by_head = np.argsort(heads, kind="stable")
+        self._head_starts = offsets_of(np.bincount(heads))
         self._tails = self.vocabulary.encode(string_array(one.tail for one in triggers))
         self._ratios = np.array([one.ratio for one in triggers])
 
@@ -40,10 +38,8 @@ class TriggeredPredictor:
         places, heads = self._heads.matches(tokens)
         sizes = np.diff(self._head_starts)[heads]
         nth = np.arange(sizes.sum()) - np.repeat(offsets_of(sizes)[:-1], sizes)
-        places, triggers = (
-            np.repeat(places, sizes),
-            self._by_head[np.repeat(self._head_starts[heads], sizes) + nth],
-        )
+        places = np.repeat(places, sizes)
+        triggers = self._by_head[np.repeat(self._head_starts[heads], sizes) + nth]
         keys = []
         for _ in range(self._max_gap + 1):
             keys.append(places * len(self._tails) + triggers)
@@ -97,12 +93,14 @@ class TriggeredPredictor:
 
     def score_tokens(self, tokens: np.ndarray) -> np.ndarray:
         places, tails, ratios, z = self._boosts(tokens)
-        scores, came = self._inner.score_tokens(tokens) - np.log10(z), tokens[places] == tails
+        scores = self._inner.score_tokens(tokens) - np.log10(z)
+        came = tokens[places] == tails
         scores[places[came]] += np.log10(ratios[came])
         return scores
 
     def forecast(self, words: np.ndarray) -> Forecast:
-        inner, column_of = self._inner.forecast(words), np.full(len(self.vocabulary), -1)
+        inner = self._inner.forecast(words)
+        column_of = np.full(len(self.vocabulary), -1)
         column_of[words] = np.arange(len(words))
 
         def tables(tokens: np.ndarray) -> Iterator[np.ndarray]:

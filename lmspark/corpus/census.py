@@ -105,7 +105,8 @@ def _of_batch(batch: Batch, min_doc_tokens: int) -> Census:
         function = np.array([re.split("[-,/]", name)[0] in FUNCTION_TAGS for name in names])
         for column, chosen in ((TAGGED, batch.tags != END), (FUNCTION, function[batch.tags])):
             counts[:, column] = np.bincount(batch.ids[chosen], minlength=len(counts))
-    filled, continued = int(np.count_nonzero(np.diff(batch.starts))), batch.doc_ids.null_count
+    filled = int(np.count_nonzero(np.diff(batch.starts)))
+    continued = batch.doc_ids.null_count
     totals = Counter(
         documents=filled - continued,
         empty_documents=len(batch) - filled,

@@ -101,7 +101,8 @@ def _pack(
     while some := list(itertools.islice(rows, _ROWS_A_PIECE)):
         batch = pa.record_batch(list(map(list, zip(*some, strict=True))), schema=schema)
         table = columns.normalised(batch, column, f"partition-{partition}", first, id_type)
-        sink, options = pa.BufferOutputStream(), pa.ipc.IpcWriteOptions(compression="zstd")
+        sink = pa.BufferOutputStream()
+        options = pa.ipc.IpcWriteOptions(compression="zstd")
         with pa.ipc.new_stream(sink, table.schema, options=options) as writer:
             writer.write_table(table)
         yield FramePiece(sink.getvalue().to_pybytes(), table["text"].nbytes)

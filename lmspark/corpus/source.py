@@ -146,5 +146,9 @@ class Corpus:
         )
 
 
+def unknown_dev_error() -> UserError:
+    return UserError("--dev holds no word that the model knows. Pass text that is tokenised alike.")
+
+
 def fingerprint_of(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]

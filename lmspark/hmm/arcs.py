@@ -39,7 +39,8 @@ class Layout(NamedTuple):
 
     @classmethod
     def full(cls, live_words: np.ndarray, states: int) -> "Layout":
-        every, sizes = np.tile(np.arange(states), live_words.sum()), live_words * states
+        every = np.tile(np.arange(states), live_words.sum())
+        sizes = live_words * states
         return cls.of(sizes, every, sizes, every)
 
 
@@ -53,14 +54,15 @@ class Listed(NamedTuple):
 
 
 @inlined
+def stride_of(width: int) -> int:
+    return (width + LANES - 1) // LANES * LANES
+
+
+@inlined
 def shape_of(layout: Layout, word: int) -> tuple[int, int, int]:
     """A block's rows, its columns, and the distance between its rows."""
     width = layout.target_starts[word + 1] - layout.target_starts[word]
-    return (
-        layout.source_starts[word + 1] - layout.source_starts[word],
-        width,
-        (width + LANES - 1) // LANES * LANES,
-    )
+    return (layout.source_starts[word + 1] - layout.source_starts[word], width, stride_of(width))
 
 
 @kernel
@@ -85,10 +87,8 @@ def _copy(
 
 def repeated(layout: Layout, rows: np.ndarray, columns: np.ndarray) -> Layout:
     """The layout with each row and each column so many times, or none."""
-    heights, widths = (
-        np.diff(offsets_of(rows)[layout.source_starts]),
-        np.diff(offsets_of(columns)[layout.target_starts]),
-    )
+    heights = np.diff(offsets_of(rows)[layout.source_starts])
+    widths = np.diff(offsets_of(columns)[layout.target_starts])
     return Layout.of(
         heights, np.repeat(layout.sources, rows), widths, np.repeat(layout.targets, columns)
     )
@@ -130,7 +130,8 @@ def _prune(
 
 def pruned(layout: Layout, counts: np.ndarray, threshold: float) -> tuple[Layout, np.ndarray]:
     """Drop small counts, in place, and then the rows and columns that are left empty."""
-    rows, columns = np.zeros(len(layout.sources), bool), np.zeros(len(layout.targets), bool)
+    rows = np.zeros(len(layout.sources), bool)
+    columns = np.zeros(len(layout.targets), bool)
     _prune(layout, counts, min(threshold, 0.999), rows, columns)
     if rows.all() and columns.all():
         return layout, counts
@@ -146,10 +147,8 @@ def _normalise(
         for word in range(len(layout.cell_starts) - 1):
             height, width, stride = shape_of(layout, word)
             for row in range(height):
-                source, start = (
-                    layout.sources[layout.source_starts[word] + row],
-                    layout.cell_starts[word] + row * stride,
-                )
+                source = layout.sources[layout.source_starts[word] + row]
+                start = layout.cell_starts[word] + row * stride
                 cells, to = counts[start : start + width], out[start : start + width]
                 if dividing:
                     scale = np.float32(1 / max(totals[source], 1e-30))

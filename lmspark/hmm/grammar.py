@@ -59,7 +59,9 @@ def fst_text(hmm: Hmm) -> Iterator[np.ndarray]:
     epsilon arc to the hub of a target, or to the hub of all targets, and then the word.
     """
     model, size, words = hmm.smoothed, hmm.states, hmm.entry_words()
-    states, hubs, last_hub = 1 + np.arange(size), 1 + size + np.arange(size), 1 + 2 * size
+    states = 1 + np.arange(size)
+    hubs = 1 + size + np.arange(size)
+    last_hub = 1 + 2 * size
     own, (targets, sources) = hmm.own_entries(), np.nonzero(model.freed)
     groups = (
         (0, states, -1, model.initial),

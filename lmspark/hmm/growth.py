@@ -74,7 +74,8 @@ def doubled(
     children[np.argsort(-visits, kind="stable")[: states - len(visits)]] = 2
     rows, columns = children[old.layout.sources], children[old.layout.targets]
     columns[old.layout.target_starts[eos] : old.layout.target_starts[eos + 1]] = 1
-    layout, first = arcs.repeated(old.layout, rows, columns), offsets_of(children)
+    layout = arcs.repeated(old.layout, rows, columns)
+    first = offsets_of(children)
     check_fits(config, len(layout.cell_starts) - 1, int(layout.cell_starts[-1]))
     p = arcs.repeated_values(old.layout, old.p, rows, columns, layout)
     layout = layout._replace(

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmspark.hmm.arcs import Layout, shape_of
+from lmspark.hmm.arcs import Layout, shape_of, stride_of
 from lmspark.runtime.jit import inlined, kernel
 from lmspark.runtime.scratch import Arrays
 from lmspark.runtime.simd import (
@@ -58,10 +58,8 @@ def _activate(
     """List the states that are likely enough and that the word can leave."""
     active, first, stride = 0, layout.cell_starts[word], shape_of(layout, word)[2]
     for place in range(len(states)):
-        weight, row = (
-            work.alphas[np.uint64(alpha_at + place)],
-            work.row_of[word, np.uint64(states[place])],
-        )
+        weight = work.alphas[np.uint64(alpha_at + place)]
+        row = work.row_of[word, np.uint64(states[place])]
         at = np.uint64(active)
         work.cells[at], work.weights[at], work.places[at] = first + row * stride, weight, place
         active += (weight > beam) & (row >= 0)
@@ -76,10 +74,8 @@ def _advance(p: np.ndarray, work: _Work, active: int, stride: int, out_at: int) 
         a = b = c = d = splat(0.0)
         for source in range(active):
             weight, at = splat(work.weights[source]), work.cells[source] + column
-            a, b = (
-                multiply_add(weight, load(p, at), a),
-                multiply_add(weight, load(p, at + LANES), b),
-            )
+            a = multiply_add(weight, load(p, at), a)
+            b = multiply_add(weight, load(p, at + LANES), b)
             c = multiply_add(weight, load(p, at + 2 * LANES), c)
             d = multiply_add(weight, load(p, at + 3 * LANES), d)
         for value in (a, b, c, d):
@@ -105,7 +101,9 @@ def _retreat(
     sums: np.ndarray,
 ) -> None:
     for source in range(active):
-        weight, first, beta = splat(work.weights[source]), work.cells[source], splat(0.0)
+        weight = splat(work.weights[source])
+        first = work.cells[source]
+        beta = splat(0.0)
         for column in range(0, stride, LANES):
             value = load(later, column)
             beta = multiply_add(load(p, first + column), value, beta)
@@ -128,11 +126,6 @@ def _span_before(layout: Layout, work: _Work, sentence: np.ndarray, t: int) -> s
 
 
 @inlined
-def _padded(size: int) -> int:
-    return (size + LANES - 1) // LANES * LANES
-
-
-@inlined
 def _forward(
     layout: Layout, p: np.ndarray, beam: float, sentence: np.ndarray, work: _Work
 ) -> tuple[float, int]:
@@ -142,7 +135,7 @@ def _forward(
         states = work.states[_span_before(layout, work, sentence, t)]
         active = _activate(layout, work, sentence[t], states, at, beam)
         _, width, stride = shape_of(layout, sentence[t])
-        at += _padded(len(states))
+        at += stride_of(len(states))
         scale = _advance(p, work, active, stride, at)
         if scale > _DEAD_END:
             _scale(work.alphas, at, stride, 1 / scale, 0.0)
@@ -170,12 +163,10 @@ def _backward(
     for column in range(0, shape_of(layout, sentence[-1])[2], LANES):
         store(later, column, splat(1.0))
     for t in range(len(sentence) - 1, -1, -1):
-        states, stride, alive = (
-            work.states[_span_before(layout, work, sentence, t)],
-            shape_of(layout, sentence[t])[2],
-            work.scales[t] > _DEAD_END,
-        )
-        at -= _padded(len(states))
+        states = work.states[_span_before(layout, work, sentence, t)]
+        stride = shape_of(layout, sentence[t])[2]
+        alive = work.scales[t] > _DEAD_END
+        at -= stride_of(len(states))
         for column in range(0, len(states), LANES):
             store(earlier, column, splat(0.0 if alive else 1.0))
         if alive:
@@ -213,7 +204,8 @@ class Expectation:
 
     def __init__(self, parameters: Parameters) -> None:
         self._parameters, layout, states = parameters, parameters.layout, len(parameters.initial)
-        self._p, self._sums = aligned_zeros(parameters.p.shape), aligned_zeros(parameters.p.shape)
+        self._p = aligned_zeros(parameters.p.shape)
+        self._sums = aligned_zeros(parameters.p.shape)
         self._p[:] = parameters.p
         self._initial, self._likelihood = np.zeros(states), 0.0
         heights = np.diff(layout.source_starts)
@@ -224,7 +216,8 @@ class Expectation:
     def add(self, block: Arrays, state: Arrays) -> Arrays:
         """`block` has the `tokens` of sentences, and where each sentence `ends`."""
         parameters, states = self._parameters, len(self._initial)
-        longest, width = int(np.diff(block["ends"], prepend=0).max(initial=0)), padded_width(states)
+        longest = int(np.diff(block["ends"], prepend=0).max(initial=0))
+        width = padded_width(states)
         widest = padded_width(int(np.diff(parameters.layout.target_starts).max()))
         work = _Work(
             self._row_of,

@@ -42,10 +42,8 @@ class HmmLearner:
         """`dev` is held-out tokens. `keep` stores a size's model, and says what to remember."""
         self._config, self._vocabulary, self._word_counts = config, vocabulary, word_counts
         self._dev, self._keep, self._sizes = dev, keep, growth.sizes(config)
-        self._parameters, self.position = (
-            growth.start(config, word_counts, vocabulary.eos),
-            Position(),
-        )
+        self._parameters = growth.start(config, word_counts, vocabulary.eos)
+        self.position = Position()
         self.most_iterations = sum(map(self._cap, self._sizes))
 
     def _cap(self, states: int) -> int:
@@ -68,7 +66,8 @@ class HmmLearner:
         self._parameters = Parameters(
             layout, p, totals["initial"] / totals["initial"].sum(), old.beam
         )
-        likelihood, trained = float(totals["log_likelihood"]) / self._word_counts.sum(), None
+        likelihood = float(totals["log_likelihood"]) / self._word_counts.sum()
+        trained = None
         figures = {
             "states": states,
             "live_arcs": int(np.count_nonzero(p)),
@@ -135,10 +134,8 @@ class HmmLearner:
         }
 
     def restore(self, fields: Record, arrays: Arrays) -> None:
-        self.position, layout = (
-            Position(**fields),
-            Layout(*(arrays[name] for name in Layout._fields)),
-        )
+        self.position = Position(**fields)
+        layout = Layout(*(arrays[name] for name in Layout._fields))
         self._parameters = Parameters(layout, arrays["p"], arrays["initial"], self._parameters.beam)
         self.most_iterations -= sum(
             self._cap(one["states"]) - one["iterations"] for one in self.position.sizes

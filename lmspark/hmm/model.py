@@ -89,8 +89,10 @@ def smooth(
     vocabulary: Vocabulary, counts: Counts, initial: np.ndarray, discount: float
 ) -> Smoothed:
     """`initial` holds the expected number of sentences that start in each state."""
-    states, expected = len(initial), counts.expected_count.astype(np.float64)
-    visits, taken = np.bincount(counts.source, expected, states), _taken(expected, discount)
+    states = len(initial)
+    expected = counts.expected_count.astype(np.float64)
+    visits = np.bincount(counts.source, expected, states)
+    taken = _taken(expected, discount)
     arc_keys = counts.word_id.astype(np.int64) * states + counts.target
     # A word without arcs, such as an unseen <unk>, enters the busiest state.
     unseen = np.flatnonzero(np.bincount(counts.word_id, minlength=len(vocabulary)) == 0)
@@ -98,7 +100,8 @@ def smooth(
     keys = np.sort(
         np.concatenate([arc_keys[np.flatnonzero(np.diff(arc_keys, prepend=-1))], unseen_keys])
     )
-    entries, targets = np.searchsorted(keys, arc_keys), (keys % states).astype(np.int32)
+    entries = np.searchsorted(keys, arc_keys)
+    targets = (keys % states).astype(np.int32)
     mass = np.bincount(entries, taken, len(keys))
     kept = mass - _taken(mass, _SECOND_DISCOUNT * discount)
     entering = kept / np.maximum(np.bincount(targets, mass, states), 1e-300)[targets]
@@ -129,11 +132,10 @@ def arcs_table(counts: Counts) -> pa.Table:
 
 def read_hmm(uri: str) -> Hmm:
     artifact = open_artifact(published(uri, KIND), KIND)
-    words, arcs = read_table(artifact.file(VOCABULARY_FILE)), read_table(artifact.file(ARCS_FILE))
-    vocabulary, counts = (
-        Vocabulary(words["word"]),
-        Counts(*(arcs[name].to_numpy() for name in Counts._fields)),
-    )
+    words = read_table(artifact.file(VOCABULARY_FILE))
+    arcs = read_table(artifact.file(ARCS_FILE))
+    vocabulary = Vocabulary(words["word"])
+    counts = Counts(*(arcs[name].to_numpy() for name in Counts._fields))
     initial = read_table(artifact.file(STATES_FILE), ["starts"])["starts"].to_numpy()
     return Hmm(
         vocabulary,

@@ -72,7 +72,8 @@ class HmmPredictor:
         alpha = model.initial.copy()
         for start in range(0, len(own), rows):
             some = own[start : start + rows]
-            p, before = np.empty(len(some)), np.empty((len(some), len(alpha)), np.float32)
+            p = np.empty(len(some))
+            before = np.empty((len(some), len(alpha)), np.float32)
             _forward(model, some, self._hmm.vocabulary.eos, alpha, p, before)
             yield p, before
 
@@ -84,10 +85,8 @@ class HmmPredictor:
     def forecast(self, words: np.ndarray) -> Forecast:
         own, columns = np.unique(self._numbers[words], return_inverse=True)
         table = self._hmm.emissions(own)
-        shares, unknown = (
-            self._shares[words].astype(np.float32),
-            np.flatnonzero(words == self.vocabulary.unk),
-        )
+        shares = self._shares[words].astype(np.float32)
+        unknown = np.flatnonzero(words == self.vocabulary.unk)
 
         def tables(tokens: np.ndarray) -> Iterator[np.ndarray]:
             for _, before in self._chunks(tokens, ROWS):

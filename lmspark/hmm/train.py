@@ -11,7 +11,7 @@ import pyarrow as pa
 from lmspark.corpus.batch import Batch
 from lmspark.corpus.census import take_census
 from lmspark.corpus.pieces import Piece, read_batches
-from lmspark.corpus.source import Corpus, fingerprint_of
+from lmspark.corpus.source import Corpus, fingerprint_of, unknown_dev_error
 from lmspark.corpus.vocabulary import Vocabulary, read_word_list
 from lmspark.hmm import grammar, growth
 from lmspark.hmm.config import TrainHmmConfig
@@ -23,7 +23,7 @@ from lmspark.runtime import progress, storage
 from lmspark.runtime.artifact import Output
 from lmspark.runtime.checkpoint import Checkpoint
 from lmspark.runtime.em import EmLoop, Record
-from lmspark.runtime.errors import UserError, quoted
+from lmspark.runtime.errors import quoted
 from lmspark.runtime.job import Summary, job
 from lmspark.runtime.scratch import Arrays
 from lmspark.runtime.session import spark_context
@@ -93,7 +93,7 @@ def _dev_tokens(dev: Corpus, vocabulary: Vocabulary) -> np.ndarray:
         [np.zeros(0, np.int32), *(batch.encode(vocabulary) for batch in dev.sample(_SAMPLE_TOKENS))]
     )
     if np.isin(tokens, [vocabulary.unk, vocabulary.eos]).all():
-        raise UserError("--dev holds no word that the model knows. Pass text like --input.")
+        raise unknown_dev_error()
     return tokens
 
 

@@ -154,10 +154,8 @@ def _adopted(model: NgramModel, orphans: list[Entries]) -> NgramModel:
     )
     for order, ngrams in enumerate(whole.all_ngrams(), 1):
         rows, old = whole.rows(order), model.find(ngrams)
-        whole.log10_p[rows], whole.backoffs[rows] = (
-            model.log10_p[old],
-            model.backoffs[old] * (old >= 0),
-        )
+        whole.log10_p[rows] = model.log10_p[old]
+        whole.backoffs[rows] = model.backoffs[old] * (old >= 0)
         if len(new := np.flatnonzero(old < 0)):
             lower = whole.score_ngrams(ngrams[new, 1:])
             whole.log10_p[rows.start + new] = (

@@ -54,7 +54,8 @@ class ArpaText:
 
     def _has_more(self) -> bool:
         if self._place[0] == len(self._text):
-            self._text, self._place[0] = bytearray(next(self._chunks, (0, b""))[1]), 0
+            self._text = bytearray(next(self._chunks, (0, b""))[1])
+            self._place[0] = 0
         return bool(self._text)
 
     def _line(self) -> str:

@@ -25,7 +25,8 @@ def count_ngrams(config: CountNgramsConfig) -> Summary:
     """Write the raw count of every n-gram up to `order`, merging in any stored counts."""
     inputs = Inputs.of(config, config.order)
     with Output(config, KIND) as output:
-        text, folder = inputs.open(spark_context(config.master), config.partitions), output.staging
+        text = inputs.open(spark_context(config.master), config.partitions)
+        folder = output.staging
         vocabulary = text.census.vocabulary(None)
         counts = text.census.over(vocabulary)
         parts = [(1, int(np.count_nonzero(counts)) + 1, write_unigrams(folder, vocabulary, counts))]

@@ -82,12 +82,10 @@ class NgramPredictor:
         return Columns(self.gains, of_word, unigrams.astype(np.float32))
 
     def forecast(self, words: np.ndarray) -> Forecast:
-        model, columns, bos, eos = (
-            self.model,
-            self.columns(words),
-            self.vocabulary.bos,
-            self.vocabulary.eos,
-        )
+        model = self.model
+        columns = self.columns(words)
+        bos = self.vocabulary.bos
+        eos = self.vocabulary.eos
 
         def tables(tokens: np.ndarray) -> Iterator[np.ndarray]:
             state = np.full(model.order - 1, -1)
@@ -105,11 +103,9 @@ class NgramPredictor:
         model, words = self.model, self.vocabulary
         p = unigrams = 10 ** model.log10_p[model.rows(1)].astype(np.float64)
         if model.order > 1:
-            rows, contexts, weights = (
-                model.rows(2),
-                model.contexts(2),
-                10 ** model.backoffs[model.rows(1)],
-            )
+            rows = model.rows(2)
+            contexts = model.contexts(2)
+            weights = 10 ** model.backoffs[model.rows(1)]
             for _ in range(_MARGINAL_ROUNDS):
                 p = p.copy()
                 p[words.bos], p[words.eos] = p[words.eos], 0

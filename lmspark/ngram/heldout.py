@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmspark.corpus.batch import Batch
+from lmspark.corpus.source import unknown_dev_error
 from lmspark.corpus.vocabulary import Vocabulary
 from lmspark.ngram import windows
 from lmspark.ngram.levels import Shard
 from lmspark.ngram.model import NgramModel
-from lmspark.runtime.errors import UserError
 from lmspark.runtime.tuning import maximise
 
 _WEIGHT_BOUNDS = (1e-3, 1e9)
@@ -30,7 +30,7 @@ class HeldOut:
         )
         known = rows[:, -1] != vocabulary.unk
         if not (known & (rows[:, -1] != vocabulary.eos)).any():
-            raise UserError("--dev holds no word that the model knows. Pass text like --input.")
+            raise unknown_dev_error()
         self.vocabulary, self.weights = vocabulary, weights[known]
         # By order: the tokens that have so many words before them, and their n-grams.
         self.reach: list[np.ndarray] = []
@@ -90,7 +90,8 @@ def tune_map(
     backgrounds: list[np.ndarray] | None = None,
 ) -> tuple[list[float], list[float]]:
     """Each order's β, and its γ if there are background probabilities of `dev.ngrams`."""
-    order, counts = len(dev.ngrams), [evidence.of(ngrams) for ngrams in dev.ngrams]
+    order = len(dev.ngrams)
+    counts = [evidence.of(ngrams) for ngrams in dev.ngrams]
 
     def likelihood(weights: list[float]) -> float:
         p = zerogram[dev.ngrams[0][:, 0]]

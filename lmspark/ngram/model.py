@@ -100,7 +100,8 @@ class NgramModel:
 
     def find(self, ngrams: np.ndarray, order: int | None = None) -> np.ndarray:
         """The row of each n-gram, or of its first `order` words; −1 if it is not listed."""
-        found, ngrams = np.empty(len(ngrams), np.int32), np.ascontiguousarray(ngrams, np.int32)
+        found = np.empty(len(ngrams), np.int32)
+        ngrams = np.ascontiguousarray(ngrams, np.int32)
         trie.find(self.nodes, self.slots, ngrams, order or ngrams.shape[1], found)
         return found
 
@@ -109,7 +110,8 @@ class NgramModel:
 
     def score_ngrams(self, ngrams: np.ndarray) -> np.ndarray:
         """log10 P(last word | the others)."""
-        scores, ngrams = np.empty(len(ngrams)), np.ascontiguousarray(ngrams, np.int32)
+        scores = np.empty(len(ngrams))
+        ngrams = np.ascontiguousarray(ngrams, np.int32)
         trie.score_ngrams(self.nodes, self.slots, self.new_state(), ngrams, scores)
         return scores
 

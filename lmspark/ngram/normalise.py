@@ -18,7 +18,9 @@ def normalise(model: NgramModel, probabilities: Sequence[np.ndarray]) -> NgramMo
     p[words] /= p[words].sum()
     weights = np.ones(len(p))
     for order in range(2, model.order + 1):
-        rows, below, contexts = model.rows(order), model.rows(order - 1), model.contexts(order)
+        rows = model.rows(order)
+        below = model.rows(order - 1)
+        contexts = model.contexts(order)
         contexts -= below.start
         lower = p[model.suffixes(order)]
         mass, lower_mass = (

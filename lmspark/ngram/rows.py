@@ -115,7 +115,8 @@ def _merge(
     """Gather rows in order, adding up equal ones. With no `counts`, each row counts once."""
     size = 0
     for at in range(len(order)):
-        ahead, row = order[min(at + _AHEAD, len(order) - 1)], np.uint64(order[at])
+        ahead = order[min(at + _AHEAD, len(order) - 1)]
+        row = np.uint64(order[at])
         prefetch(rows, ahead * rows.shape[1])
         prefetch(counts, ahead if len(counts) else 0)
         differs, before = size == 0, max(size - 1, 0)

@@ -54,10 +54,8 @@ def rules(
     found = []
     for order, tally in enumerate(tallies, 1):
         if name == MAP:
-            rule, fault = (
-                Rule(np.zeros(6), prior=float(map_priors[order - 1]), interpolates=True),
-                "",
-            )
+            rule = Rule(np.zeros(6), prior=float(map_priors[order - 1]), interpolates=True)
+            fault = ""
         else:
             rule, fault = _RULES[name](tally)
         if fault and tally.types and not quiet:

@@ -55,7 +55,8 @@ def write_models(
     """Stage the ARPA files, and return the figures of the last."""
     if config.julius:
         vocabulary = for_julius(vocabulary)
-    counts, parts = text.census.over(vocabulary), storage.join(output.staging, "parts")
+    counts = text.census.over(vocabulary)
+    parts = storage.join(output.staging, "parts")
     for name, (order, reverse) in model_files(config).items():
         recipe = Recipe(vocabulary, counts, order, config.smoothing, config.cutoffs or (0,))
         shards = Shards(text, recipe, reverse) if order > 1 else None

@@ -29,7 +29,8 @@ def _home(slots: np.ndarray, context: int, word: int) -> Int:
 @inlined
 def child(nodes: np.ndarray, slots: np.ndarray, context: Int, word: int) -> int:
     """The row of the n-gram `context word`, or −1."""
-    first, end = nodes[np.uint64(context), FIRST_CHILD], nodes[np.uint64(context + 1), FIRST_CHILD]
+    first = nodes[np.uint64(context), FIRST_CHILD]
+    end = nodes[np.uint64(context + 1), FIRST_CHILD]
     if first == end:
         return -1
     slot = _home(slots, context, word)

@@ -108,7 +108,8 @@ class MatrixInput:
                     f"{artifact.uri} was counted with {one.flag} {used[one.key]}, not "
                     f"{given[one.key]}. Drop {one.flag}, or run count-documents again."
                 )
-        self._artifact, self._words = artifact, read_table(artifact.file(_VOCABULARY_FILE))
+        self._artifact = artifact
+        self._words = read_table(artifact.file(_VOCABULARY_FILE))
         self._shards = [_matrix_shard(uri) for uri in artifact.files("documents/")]
         self.id_type = self._shards[0].schema.field("doc_id").type  # type: ignore[union-attr]
         self.has_tags = "is_function" in self._words.column_names

@@ -159,7 +159,8 @@ class Expectation:
     def __init__(self, p_w_given_z: np.ndarray, topics: int, beta: float) -> None:
         self._tables = p_w_given_z, tempered(p_w_given_z, beta)
         self._topics, self._beta = topics, beta
-        self._sums, self._recent = np.zeros(p_w_given_z.shape), aligned_zeros(p_w_given_z.shape)
+        self._sums = np.zeros(p_w_given_z.shape)
+        self._recent = aligned_zeros(p_w_given_z.shape)
         self._recent_cells = 0
         self.log_likelihood = 0.0  # Σ n(d, w) · ln P(w | d), untempered
 

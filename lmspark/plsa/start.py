@@ -45,7 +45,8 @@ def first_model(
     random = np.random.default_rng(config.seed)
     model = []
     for number, (name, size) in enumerate(topic_counts(config).items()):
-        words, word_counts = vocabulary.words.filter(pa.array(members[name])), counts[members[name]]
+        words = vocabulary.words.filter(pa.array(members[name]))
+        word_counts = counts[members[name]]
         _check_class(name, word_counts, size)
         weights = 1 - random.random((len(words), size), np.float32)
         table = kernel.normalised(

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from lmspark.corpus.pieces import read_batches
-from lmspark.corpus.source import Corpus, fingerprint_of
+from lmspark.corpus.source import Corpus, fingerprint_of, unknown_dev_error
 from lmspark.corpus.vocabulary import read_word_list, string_array
 from lmspark.plsa import start
 from lmspark.plsa.config import TrainPlsaConfig
@@ -113,7 +113,7 @@ class _Keeper:
         likelihood, tokens = sums.reduce(np.add)
         shared.destroy()
         if not tokens:
-            raise UserError("--dev holds no word that the model knows. Pass text like --input.")
+            raise unknown_dev_error()
         return math.exp(-likelihood / tokens)
 
     def _documents(self, model: list[Topics]) -> list[str]:

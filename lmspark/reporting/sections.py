@@ -76,10 +76,8 @@ def _mixtures_by_year(artifact: Artifact, column: str, topics: int) -> dict[int,
     for uri in artifact.files("documents/"):
         with open_parquet(uri) as file:
             for rows in file.iter_batches(4096, columns=["year", column]):
-                years, mixtures = (
-                    rows["year"].fill_null(0).to_numpy(),
-                    as_matrix(pa.chunked_array([rows[column]])),
-                )
+                years = rows["year"].fill_null(0).to_numpy()
+                mixtures = as_matrix(pa.chunked_array([rows[column]]))
                 for year in np.unique(years).tolist():
                     sums[year] += mixtures[years == year].sum(axis=0)
     return sums
@@ -95,7 +93,8 @@ def _bars(shares: np.ndarray) -> str:
 
 
 def of_hmm(artifact: Artifact) -> Section:
-    states, arcs = read_table(artifact.file(STATES_FILE)), read_table(artifact.file(ARCS_FILE))
+    states = read_table(artifact.file(STATES_FILE))
+    arcs = read_table(artifact.file(ARCS_FILE))
     vocabulary = Vocabulary(read_table(artifact.file(VOCABULARY_FILE))["word"])
     likely = likely_arcs(
         vocabulary, Counts(*(arcs[name].to_numpy() for name in Counts._fields)), len(states)

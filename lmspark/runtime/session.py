@@ -139,9 +139,8 @@ def _gateway(master: str | None) -> Any:
 def _quieten(jvm: Any) -> None:
     """Silence Spark, whose log of a failed task would show a user's mistake as a traceback."""
     # Spark sets its levels when it first logs, so that must be over before ours are set.
-    getattr(getattr(jvm.org.apache.spark.util, "Utils$"), "MODULE$").initializeLogIfNecessary(
-        False, True
-    )
+    utilities = getattr(getattr(jvm.org.apache.spark.util, "Utils$"), "MODULE$")
+    utilities.initializeLogIfNecessary(False, True)
     log4j = jvm.org.apache.logging.log4j
     chosen = os.getenv("LMSPARK_SPARK_LOG")
     log4j.core.config.Configurator.setAllLevels("", log4j.Level.toLevel(chosen or "OFF"))
@@ -152,9 +151,9 @@ def _quieten(jvm: Any) -> None:
 
 def _ship_package(context: "SparkContext") -> None:
     root = Path(__file__).parent.parent
-    if (
-        _ARCHIVE in (context._python_includes or ()) or not root.is_dir()
-    ):  # a zip came by --py-files
+    if _ARCHIVE in (context._python_includes or ()):
+        return
+    if not root.is_dir():  # it is a zip, which came by --py-files
         return
     archive = Path(tempfile.mkdtemp(dir=context._temp_dir)) / _ARCHIVE
     with zipfile.ZipFile(archive, "w") as packed:

@@ -25,7 +25,8 @@ def adapt_topic(config: AdaptTopicConfig) -> Summary:
     with Output(config, KIND, [MODEL_FILE]) as output:
         topics, model = read_model(config.plsa), read_arpa(config.lm).closed()
         warn_of_topics(topics, model.vocabulary)
-        words, expressions = TopicWords(topics, model.vocabulary), read_expressions(config.lm)
+        words = TopicWords(topics, model.vocabulary)
+        expressions = read_expressions(config.lm)
         bag, tokens = words.bag(np.zeros(0, int)), 0
         for batch in corpus.batches(whole_documents=False):
             batch = expressions.split(batch) if expressions else batch

@@ -86,10 +86,8 @@ def combine(config: ModelsConfig) -> Combination:
 
 
 def warn_of_topics(topics: list[Topics], vocabulary: Vocabulary) -> None:
-    words, counts = (
-        pa.concat_arrays([one.words for one in topics]),
-        np.concatenate([one.counts for one in topics]),
-    )
+    words = pa.concat_arrays([one.words for one in topics])
+    counts = np.concatenate([one.counts for one in topics])
     warn_of_little_overlap("--plsa", words, counts, vocabulary)
 
 
@@ -112,7 +110,8 @@ def _of_ngrams(
 def _unigrams_of(topics: list[Topics], uri: str) -> Predictor:
     """What a topic model rescales when it is alone: its own P(w), with `</s>` added."""
     vocabulary = Vocabulary(pa.concat_arrays([one.words for one in topics]))
-    counts, summary = np.full(len(vocabulary), 0.5), open_artifact(published(uri, "plsa")).summary
+    counts = np.full(len(vocabulary), 0.5)
+    summary = open_artifact(published(uri, "plsa")).summary
     for one in topics:
         counts[vocabulary.find(one.words)] = np.maximum(one.counts, 0.5)
     counts[vocabulary.bos], counts[vocabulary.eos] = 0, summary["sentences"]

@@ -109,7 +109,8 @@ def tally(
 ) -> tuple[Batch, np.ndarray, np.ndarray]:
     """Score a batch into `totals`. Return its kept documents, their scores and their OOV mask."""
     batch = whole.at_least(min_doc_tokens)
-    scores, oov = scorer.score(batch), batch.encode(scorer.vocabulary) == scorer.vocabulary.unk
+    scores = scorer.score(batch)
+    oov = batch.encode(scorer.vocabulary) == scorer.vocabulary.unk
     totals.update(
         documents=len(batch) - batch.doc_ids.null_count,
         skipped_documents=len(whole) - len(batch),

@@ -81,11 +81,9 @@ class Model:
         """P(z | text) under a topic model; under a split one, for its content words."""
         if not (topics := self._models.topics):
             raise UserError("This model has no topics. Load a folder that train-plsa wrote.")
-        words, batch, size = (
-            TopicWords(topics, self._scorer.vocabulary),
-            from_texts([text]),
-            topics[0].size,
-        )
+        words = TopicWords(topics, self._scorer.vocabulary)
+        batch = from_texts([text])
+        size = topics[0].size
         mixture = words.mixtures(words.bag(words.bag_rows(batch.words)[batch.ids]))[0]
         return (np.full(size, 1 / size) if mixture is None else mixture[:size]).tolist()
 

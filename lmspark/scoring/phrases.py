@@ -61,10 +61,8 @@ def phrase_counts(batch: Batch, history: Batch | None, vocabulary: Vocabulary) -
     counts: Counts = []
     for (phrases, contexts), old in zip(keys, old_keys, strict=True):
         old_phrases, old_contexts = (some[old_known] for some in old)
-        seen, firsts = (
-            before(phrases, known, old_phrases),
-            np.unique(old_phrases, return_index=True)[1],
-        )
+        seen = before(phrases, known, old_phrases)
+        firsts = np.unique(old_phrases, return_index=True)[1]
         types = before(contexts, known & (seen == 0), old_contexts[firsts])
         counts.append((seen, before(contexts, known, old_contexts), types))
     return counts

@@ -62,11 +62,9 @@ def _rescale(
         column, ratio = columns[at], z
         for group in range(len(bounds) - 1):
             start, end = bounds[group], bounds[group + 1]
-            p, ratios, inside = (
-                forecast[at, start:end],
-                state.ratios[start:end],
-                start <= column < end,
-            )
+            p = forecast[at, start:end]
+            ratios = state.ratios[start:end]
+            inside = start <= column < end
             factor = (
                 (state.class_totals[group] + shape.prior) ** -shape.power if shape.prior else 1.0
             )
@@ -78,7 +76,8 @@ def _rescale(
                 z += factor * scaled - mass
                 ratio = factor * state.ratios[column] if inside else ratio
             elif inside:
-                slope, own = np.float32(factor * shape.sigmoid / 2), max(10.0 ** scores[at], 1e-25)
+                slope = np.float32(factor * shape.sigmoid / 2)
+                own = max(10.0 ** scores[at], 1e-25)
                 for word in range(len(p)):
                     mass += p[word]
                     scaled += _tanh(slope * p[word] * ratios[word])

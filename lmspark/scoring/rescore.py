@@ -120,7 +120,8 @@ def _error_rates(
             f"{unheard} utterances of --reference have no hypothesis, "
             "and are left out of the error rate."
         )
-    words, errors = sum(len(reference[name]) for name in best), _errors(utterances, reference)
+    words = sum(len(reference[name]) for name in best)
+    errors = _errors(utterances, reference)
     return {
         "reference_words": words,
         "wer": sum(word_errors(chosen, reference[name]) for name, chosen in best.items()) / words,

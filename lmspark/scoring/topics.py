@@ -34,7 +34,8 @@ class TopicWords:
             self._tables.append(topics.table[shared] * np.float32(1 - UNIGRAM_SHARE))
             words.append(numbers[shared])
             p_w.append(topics.p_w[shared])
-        self.words, self.p_w = np.concatenate(words), np.concatenate(p_w).astype(np.float32)
+        self.words = np.concatenate(words)
+        self.p_w = np.concatenate(p_w).astype(np.float32)
         self.bounds = np.cumsum([0, *map(len, words)])
 
     def bag_rows(self, words: pa.Array) -> np.ndarray:

@@ -108,10 +108,8 @@ def test_a_gap_becomes_a_trigger(root, tmp_path):
         "evaluate", lm=tmp_path / "m", input=root / "test", scores=tmp_path / "s.parquet"
     )
     assert figures["perplexity"] < 0.95 * figures["baseline_perplexity"]
-    rows, ratio = (
-        pq.read_table(tmp_path / "s.parquet").to_pylist(),
-        rows_of(tmp_path / "m")["root is * deep"]["ratio"],
-    )
+    rows = pq.read_table(tmp_path / "s.parquet").to_pylist()
+    ratio = rows_of(tmp_path / "m")["root is * deep"]["ratio"]
     at = [row["word"] for row in rows].index("deep")
     p = Arpa(lm).p(rows[at - 1]["word"], "deep")
     assert 10 ** rows[at]["log10_p"] == pytest.approx(ratio * p / (1 + (ratio - 1) * p), rel=1e-4)

@@ -80,11 +80,9 @@ def test_the_driver_is_killed_at_each_stage(states, tmp_path):
 
 def test_the_store_fails_at_each_write_of_the_driver(states, tmp_path, monkeypatch):
     root, calm = shutil.copytree(states[0], tmp_path / "root"), states[1]
-    old, real, failed = (
-        snapshot(published(root)),
-        {name: getattr(storage, name) for name in ("write_bytes", "copy")},
-        set(),
-    )
+    old = snapshot(published(root))
+    real = {name: getattr(storage, name) for name in ("write_bytes", "copy")}
+    failed = set()
 
     def failing(name):
         def write(*arguments):

@@ -24,10 +24,8 @@ def packed(dense):
 
 
 def unpacked(layout, values, states):
-    dense, cells = (
-        np.zeros((len(layout.cell_starts) - 1, states, states)),
-        arcs.listed(layout, values),
-    )
+    dense = np.zeros((len(layout.cell_starts) - 1, states, states))
+    cells = arcs.listed(layout, values)
     dense[cells.word, cells.source, cells.target] = values[cells.cell]
     return dense
 

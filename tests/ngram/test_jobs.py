@@ -190,10 +190,8 @@ def test_evaluate_reports_what_plain_scoring_gives(tmp_path):
 
 
 def test_mistakes_get_a_message(root, tmp_path, refused):
-    train, lm = (
-        ["train-ngram", "--output", tmp_path / "m", "--input", root / "2001"],
-        write_arpa(tmp_path / "a", TEXTS),
-    )
+    train = ["train-ngram", "--output", tmp_path / "m", "--input", root / "2001"]
+    lm = write_arpa(tmp_path / "a", TEXTS)
     assert "counts up to order 4" in refused(*train, "--order", 5)
     assert "falls" in refused(*train, "--cutoffs", "0,2,1")
     assert "more values than --order" in refused(*train, "--cutoffs", "0,0,0,1")

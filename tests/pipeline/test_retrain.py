@@ -77,17 +77,15 @@ def test_year_by_year_ends_with_the_model_from_scratch(two_years, tmp_path):
 
 
 def test_with_nothing_new_it_does_nothing_and_needs_no_java(root):
-    before, flags = (
-        snapshot(root),
-        [
-            "--input",
-            root / "corpus",
-            "--output",
-            root / "models",
-            "--config",
-            root / "retrain.toml",
-        ],
-    )
+    before = snapshot(root)
+    flags = [
+        "--input",
+        root / "corpus",
+        "--output",
+        root / "models",
+        "--config",
+        root / "retrain.toml",
+    ]
     done = shell("lmspark", "retrain", *flags, env={**ENVIRONMENT, "JAVA_HOME": str(root)})
     assert summary_of(done)["status"] == "unchanged"
     assert snapshot(root) == before

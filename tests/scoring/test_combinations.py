@@ -36,10 +36,8 @@ def scorer_of(models, names, **settings):
 
 def next_word_total(scorer, prefix, **context):
     words = [word for word in scorer.vocabulary.words.to_pylist() if word not in ("<s>", "</s>")]
-    batch, at = (
-        from_texts([f"{prefix} {word}" for word in [*words, ""]]),
-        len(from_texts([prefix]).ids) - 1,
-    )
+    batch = from_texts([f"{prefix} {word}" for word in [*words, ""]])
+    at = len(from_texts([prefix]).ids) - 1
     return (10 ** scorer.score(batch, **context)[batch.starts[:-1] + at]).sum()
 
 
@@ -74,16 +72,12 @@ def plain_ratios(folder, words, cached=None):
     known = {row["word"] for row in rows}
     for name in {row["word_class"] for row in rows}:
         own = [row for row in rows if row["word_class"] == name and row["count"]]
-        table, p_w = (
-            np.array([row["p_w_given_z"] for row in own]),
-            np.array([row["count"] for row in own]),
+        table = np.array([row["p_w_given_z"] for row in own])
+        p_w = np.array([row["count"] for row in own])
+        n = np.array(
+            [[w if w in known else "<unk>" for w in words].count(row["word"]) for row in own]
         )
-        n, p_w = (
-            np.array(
-                [[w if w in known else "<unk>" for w in words].count(row["word"]) for row in own]
-            ),
-            p_w / p_w.sum(),
-        )
+        p_w = p_w / p_w.sum()
         mixture = np.full(table.shape[1], 1 / table.shape[1])
         for beta in np.repeat([1, 0.95, 0.9], 20):
             posterior = (table * mixture) ** beta

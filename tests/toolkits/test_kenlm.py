@@ -44,10 +44,8 @@ def test_kneser_ney_equals_lmplz(tmp_path, order, partitions, cut):
         lmplz(tmp_path / "k", "-o", order, *["--prune", *cutoffs] * cut).read_text().splitlines()
     )
     rows = [[*line.split("\t"), 0] for line in lines if "\t" in line]
-    theirs, ours = (
-        {tuple(row[1].split()): (float(row[0]), float(row[2])) for row in rows},
-        Arpa(tmp_path / "m").entries,
-    )
+    theirs = {tuple(row[1].split()): (float(row[0]), float(row[2])) for row in rows}
+    ours = Arpa(tmp_path / "m").entries
     theirs["<s>",] = -99, theirs["<s>",][1]
     assert ours.keys() == theirs.keys()
     np.testing.assert_allclose([*ours.values()], [theirs[ngram] for ngram in ours], atol=1e-4)
@@ -55,10 +53,8 @@ def test_kneser_ney_equals_lmplz(tmp_path, order, partitions, cut):
 
 def test_evaluate_gives_kenlms_perplexity_of_an_lmplz_file(tmp_path):
     path = lmplz(tmp_path / "k.arpa", "-o", 4)
-    model, ours = (
-        kenlm.Model(str(path)),
-        run_job("evaluate", lm=path, input=write_corpus(tmp_path / "c", OTHERS)),
-    )
+    model = kenlm.Model(str(path))
+    ours = run_job("evaluate", lm=path, input=write_corpus(tmp_path / "c", OTHERS))
     scores = [
         one for text in OTHERS for line in text.split("\n") for one in model.full_scores(line)
     ]

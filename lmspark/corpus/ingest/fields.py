@@ -44,10 +44,8 @@ def text_names(config: IngestConfig) -> tuple[str, ...]:
 def choose_fields(names: Iterable[str], config: IngestConfig, place: str) -> Fields:
     """The folded names, from those that a file has."""
     names = [name for name in names if name.strip()]
-    have, shown = (
-        [folded(name) for name in names],
-        ", ".join(quoted(name, 30)[1:-1] for name in names[:30]),
-    )
+    have = [folded(name) for name in names]
+    shown = ", ".join(quoted(name, 30)[1:-1] for name in names[:30])
 
     def chosen(flag: str, given: str | None, usual: tuple[str, ...]) -> str | None:
         found = next(

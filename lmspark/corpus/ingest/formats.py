@@ -192,7 +192,8 @@ def _table(
             choose_fields(widest, config, f"The header of {uri}")
         return
     at, delimiter, names = header
-    fields, keys = choose_fields(names, config, uri), [folded(name) for name in names]
+    fields = choose_fields(names, config, uri)
+    keys = [folded(name) for name in names]
     delimiter = "\t" if len(names) == 1 and ".tsv" in uri.lower() else delimiter
     needed = max(keys.index(name) for name in fields if name) + 1
     for number, cells in _rows(itertools.islice(_numbered(lines), at + 1, None), delimiter):

@@ -4,7 +4,6 @@ import dataclasses
 import functools
 import itertools
 from collections import Counter
-from typing import Any
 
 from lmspark.corpus.ingest.articles import UNDATED, Dropped, RawFile, read_articles
 from lmspark.corpus.ingest.config import IngestConfig
@@ -22,10 +21,12 @@ from lmspark.runtime.errors import UserError
 from lmspark.runtime.job import Summary, job
 from lmspark.runtime.lease import Lease
 from lmspark.runtime.session import spark_context
+from lmspark.runtime.settings import as_json
 
 _TASK_CHARACTERS = 32 << 20
 _TASKS_A_FILE = 16  # each reads past the records before its own
 _FILES_TRIED_FIRST = 20
+_TOKENISING = ("language", "keep-case", "drop-punctuation")  # one corpus has one way
 
 
 @job
@@ -75,15 +76,13 @@ def ingest(config: IngestConfig) -> Summary:
 def _next_number(previous: Artifact | None) -> int:
     """New parts never take an old one's name, so a reader of the old corpus sees no mixture."""
     names = previous.manifest["files"] if previous and previous.kind == CORPUS else ()
-    return (
-        max((int(name.removesuffix(".parquet").rpartition("-")[2]) for name in names), default=-1)
-        + 1
-    )
+    numbers = (int(name.removesuffix(".parquet").rpartition("-")[2]) for name in names)
+    return max(numbers, default=-1) + 1
 
 
 def _raw_files(config: IngestConfig) -> list[RawFile]:
     files, output = [], storage.canonical(config.output)
-    fields = [config.text_field, config.id_field, config.date_field, config.year]
+    fields = [config.text_field, config.id_field, config.date_field]
     for root in map(storage.canonical, config.input):
         if f"{root}/".startswith(f"{output}/"):
             raise UserError(
@@ -105,20 +104,21 @@ def _raw_files(config: IngestConfig) -> list[RawFile]:
             )
         for name, uri in usable.items():
             year = config.year or year_in_path("/".join(uri.split("/")[-2 - name.count("/") :]))
-            files.append(
-                RawFile(uri, fingerprint_of(name, stamp_of(uri, found[name]), fields), year)
-            )
+            key = fingerprint_of(name, stamp_of(uri, found[name]), [*fields, year])
+            files.append(RawFile(uri, key, year))
     return files
 
 
 def _existing_corpus(config: IngestConfig) -> Artifact | None:
     old = None if config.overwrite else find_artifact(config.output)
-    if old and old.kind != CORPUS:
+    if old is None:
+        return None
+    if old.kind != CORPUS:
         raise UserError(
             f"{config.output} is of the kind {old.kind}, not a corpus. Name another --output."
         )
-    for key in ("language", "keep-case", "drop-punctuation") if old else ():
-        before, now = old.settings[key] if old else None, getattr(config, key.replace("-", "_"))
+    for key in _TOKENISING:
+        before, now = old.settings[key], as_json(config)[key]
         if now and now != before:
             raise UserError(
                 f"{config.output} was ingested with --{key} {before}, not {now}. "
@@ -137,10 +137,7 @@ def _with_language(
     )
     guess = guess_language("".join(article.text[:2000] for head in heads for article in head))
     if old:
-        same: dict[str, Any] = {
-            name: old.settings[name.replace("_", "-")]
-            for name in ("language", "keep_case", "drop_punctuation")
-        }
+        same = {key.replace("-", "_"): old.settings[key] for key in _TOKENISING}
         config = dataclasses.replace(config, **same)
     elif config.language is None:
         progress.say(f"Tokenising as --language {guess}.")
