@@ -37,6 +37,7 @@ LOCAL_DEFAULTS = {
     "spark.driver.host": "127.0.0.1",
     "spark.driver.bindAddress": "127.0.0.1",
     "spark.shuffle.compress": "false",
+    "spark.shuffle.sort.bypassMergeThreshold": "0",  # it would write each file twice
     "spark.shuffle.spill.compress": "false",
     "spark.shuffle.checksum.enabled": "false",
 }
@@ -129,7 +130,7 @@ def _gateway(master: str | None) -> Any:
             os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
             options.append(_SHORT_LIVED_JVM)
             if "SPARK_DRIVER_MEMORY" not in os.environ and "SPARK_CONF_DIR" not in os.environ:
-                launch.set("spark.driver.memory", f"{1024 + 384 * (os.cpu_count() or 1)}m")
+                launch.set("spark.driver.memory", f"{1024 + 256 * (os.cpu_count() or 1)}m")
         launch.set("spark.driver.defaultJavaOptions", " ".join(options))
     warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")  # unused here
     SparkContext._ensure_initialized(conf=launch)
