@@ -43,8 +43,8 @@ def run(data: Path, work: Path) -> Iterator[dict[str, object]]:
             )
         return row(name, seconds, done, **figures)
 
-    yield train("no doubling, every arc live", no_doubling=True, prune=0, iterations=40)
-    yield train("no doubling, pruned", no_doubling=True, iterations=40)
+    yield train("no doubling, every arc live", no_doubling=True, prune=0, iterations=30)
+    yield train("no doubling, pruned", no_doubling=True, iterations=30)
     yield train("doubled and pruned", iterations=25)
     yield train("every arc live, one core", cores=1, no_doubling=True, prune=0, iterations=4)
     yield train(

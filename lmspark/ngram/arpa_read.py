@@ -107,7 +107,9 @@ def _read_order(
 ) -> list[Entries]:
     """Add the next order. Return the entries whose prefix is not listed."""
     order, size, orphans = model.order + 1, 0, []
-    nodes, contexts = model.nodes[model.starts[-1] :], np.empty(text.counts[model.order], np.int32)
+    nodes, is_top = model.nodes[model.starts[-1] :], order == len(text.counts)
+    # The top order has no back-off weights, so their column saves an array where memory peaks.
+    contexts = nodes[:, trie.BACKOFF] if is_top else np.empty(text.counts[order - 1], np.int32)
     closing = nodes[0, trie.FIRST_CHILD]
     for entries in text.section(order, table):
         ngrams, values, lines, _ = _checked(text, entries)
@@ -119,26 +121,30 @@ def _read_order(
         if not (kept := reachable & ~lost).all():
             ngrams, values, lines, found = ngrams[kept], values[kept], lines[kept], found[kept]
         some = slice(size, size + len(found))
-        contexts[some], size = found, some.stop
         nodes[some, trie.WORD], nodes[some, trie.LOG10_P :] = ngrams[:, -1], values.view(np.int32)
+        contexts[some], size = found, some.stop
         # The column is free until the order closes, but its first cell ends the range below.
         nodes[some.start + 1 : size + 1, trie.FIRST_CHILD] = lines
         nodes[0, trie.FIRST_CHILD] = closing
     model.close_order(_sort(text, nodes[: size + 1], contexts[:size]))
+    contexts[:size] = 0
     return orphans
 
 
 def _sort(text: ArpaText, nodes: np.ndarray, contexts: np.ndarray) -> np.ndarray:
     words = nodes[:-1, trie.WORD]
-    same = contexts[1:] == contexts[:-1]
-    if ((contexts[1:] > contexts[:-1]) | (same & (words[1:] > words[:-1]))).all():
+    stretches = (slice(start, start + (1 << 20) + 1) for start in range(0, len(words), 1 << 20))
+    if all(
+        (np.diff(contexts[some].astype(np.int64) << 32 | words[some]) > 0).all()
+        for some in stretches
+    ):
         return contexts
     keys = contexts.astype(np.int64)
     keys <<= 32
     keys |= words
     order = np.argsort(keys)
     del keys
-    contexts[:] = contexts[order]
+    contexts = contexts[order]
     for column in (trie.WORD, trie.LOG10_P, trie.BACKOFF):
         nodes[:-1, column] = nodes[order, column]
     if len(twice := np.flatnonzero((contexts[1:] == contexts[:-1]) & (words[1:] == words[:-1]))):

@@ -47,12 +47,8 @@ class NgramModel:
     def close_order(self, contexts: np.ndarray) -> None:
         """Take the next rows, which follow these sorted contexts, as a new top order."""
         below, first = self.starts[-2:]
-        end = first + len(contexts)
-        rows = np.arange(below, first, dtype=np.int32)
-        self.nodes[below:first, trie.FIRST_CHILD] = first + np.searchsorted(contexts, rows)
-        self.nodes[first : end + 1, trie.FIRST_CHILD] = end
-        trie.index(self.nodes, self.slots, first, contexts)
-        self.starts.append(end)
+        trie.index(self.nodes, self.slots, below, first, contexts)
+        self.starts.append(first + len(contexts))
 
     @property
     def order(self) -> int:
@@ -118,9 +114,7 @@ class NgramModel:
     def score_tokens(self, tokens: np.ndarray) -> np.ndarray:
         """log10 P of each token of whole sentences."""
         scores, words = np.empty(len(tokens)), self.vocabulary
-        trie.score_tokens(
-            self.nodes, self.slots, self.new_state(), tokens, words.bos, words.eos, scores
-        )
+        trie.score_tokens(self.nodes, self.slots, self.order, tokens, words.bos, words.eos, scores)
         return scores
 
     def closed(self, extra: Sequence[np.ndarray] = ()) -> "NgramModel":

@@ -43,8 +43,15 @@ def child(nodes: np.ndarray, slots: np.ndarray, context: Int, word: int) -> int:
 
 
 @kernel
-def index(nodes: np.ndarray, slots: np.ndarray, first: int, contexts: np.ndarray) -> None:
-    """Enter the rows from `first` on, which follow these contexts, into the hash table."""
+def index(
+    nodes: np.ndarray, slots: np.ndarray, below: int, first: int, contexts: np.ndarray
+) -> None:
+    """Enter the rows from `first` on, which follow these sorted contexts from `below` on."""
+    at = 0
+    for row in range(below, first + len(contexts) + 1):
+        while at < len(contexts) and contexts[at] < row:
+            at += 1
+        nodes[row, FIRST_CHILD] = first + at
     for at in range(len(contexts)):
         ahead = min(at + 8, len(contexts) - 1)
         prefetch(slots, _home(slots, contexts[ahead], nodes[first + ahead, WORD]))
@@ -89,16 +96,43 @@ def step(nodes: np.ndarray, slots: np.ndarray, state: np.ndarray, word: int) -> 
     return log10_p
 
 
+@inlined
+def _score_sentence(
+    nodes: np.ndarray, slots: np.ndarray, order: int, bos: int, words: np.ndarray,
+    found: np.ndarray, out: np.ndarray,
+) -> None:  # fmt: skip
+    """What `step` gives, an order at a time, so that all the words wait for memory together.
+
+    `found[t + 1]` is the row of the n-gram that ends at word t, which is the context of the next.
+    """
+    for at in range(len(words)):
+        found[at + 1], out[at] = words[at], value(nodes, words[at], LOG10_P)
+    for length in range(1, order):
+        found[0] = bos if length == 1 else -1
+        for at in range(len(words)):
+            prefetch(slots, _home(slots, found[at], words[at]))
+        for at in range(len(words)):
+            prefetch(nodes, 4 * np.int64(slots[np.uint64(_home(slots, found[at], words[at]))]))
+        for at in range(len(words) - 1, -1, -1):
+            context = found[at]
+            node = child(nodes, slots, context, words[at]) if context >= 0 else -1
+            if node >= 0:
+                out[at] = value(nodes, node, LOG10_P)
+            elif context >= 0:
+                out[at] += value(nodes, context, BACKOFF)
+            found[at + 1] = node
+
+
 @kernel
 def score_tokens(
-    nodes: np.ndarray, slots: np.ndarray, state: np.ndarray, tokens: np.ndarray, bos: int, eos: int,
+    nodes: np.ndarray, slots: np.ndarray, order: int, tokens: np.ndarray, bos: int, eos: int,
     out: np.ndarray,
 ) -> None:  # fmt: skip
-    reset(state, bos)
+    found, start = np.empty(len(tokens) + 1, np.int32), 0
     for at in range(len(tokens)):
-        out[at] = step(nodes, slots, state, tokens[at])
-        if tokens[at] == eos:
-            reset(state, bos)
+        if tokens[at] == eos or at + 1 == len(tokens):
+            _score_sentence(nodes, slots, order, bos, tokens[start : at + 1], found, out[start:])
+            start = at + 1
 
 
 @kernel
@@ -118,22 +152,24 @@ def score_text(
     data: np.ndarray, offsets: np.ndarray, order: int, bos: int, eos: int, unk: int,
 ) -> float:  # fmt: skip
     """The log10 probability of UTF-8 text in one call, for scoring a sentence at a time."""
-    state = np.empty(order - 1, np.int64)
-    reset(state, bos)
-    total, at, is_open = 0.0, 0, False
+    room = len(text) // 2 + 3
+    numbers, scores = np.empty(2 * room, np.int32), np.empty(room)
+    words, found = numbers[:room], numbers[room:]
+    total, at, size = 0.0, 0, 0
     while at <= len(text):
         if at == len(text) or text[at] == wordtable.NEWLINE:
-            if is_open:
-                total += step(nodes, slots, state, eos)
-                reset(state, bos)
-            at, is_open = at + 1, False
+            if size:
+                words[size] = eos
+                _score_sentence(nodes, slots, order, bos, words[: size + 1], found, scores)
+                for token in range(size + 1):
+                    total += scores[token]
+            at, size = at + 1, 0
         elif wordtable.is_space(text[at]):
             at += 1
         else:
             end = wordtable.word_end(text, at, len(text))
             word = wordtable.find((word_slots, data, offsets), text, at, end)
-            if word != bos and word != eos:
-                total += step(nodes, slots, state, word if word >= 0 else unk)
-                is_open = True
-            at = end
+            words[size] = word if word >= 0 else unk
+            prefetch(nodes, 4 * words[size])
+            size, at = size + (word != bos and word != eos), end
     return total
