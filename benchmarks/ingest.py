@@ -32,7 +32,7 @@ def run(data: Path, work: Path) -> Iterator[dict[str, object]]:
             done,
             **ratio(done.summary["seconds"], runs["lmspark_tagger"].summary["seconds"]),
         )
-    for count in (50, 500):
+    for count in (20, 200):
         file = _copies(source, count, work)
         done = lmspark("ingest", input=file, output=work / "ingested")
         yield row(f"ingest, {file.stat().st_size >> 20} MB", done.seconds, done)

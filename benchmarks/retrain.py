@@ -9,11 +9,11 @@ from benchmarks.measure import lmspark, measure, row
 
 
 def run(data: Path, work: Path) -> Iterator[dict[str, object]]:
-    chat = sorted(repeated(data / "chat/train", 6, work).glob("*.parquet"))
+    chat = sorted(repeated(data / "chat/train", 3, work).glob("*.parquet"))
     news = sorted((data / "news/train").rglob("*.parquet"))
     for name, files, dev in (
         ("news", news, data / "news/dev"),
-        ("chat × 6", chat, data / "chat/dev"),
+        ("chat × 3", chat, data / "chat/dev"),
     ):
         root, old = work / "retrain", len(files) * 5 // 6
         shutil.rmtree(root, ignore_errors=True)
