@@ -6,7 +6,8 @@ from lmspark.corpus.batch import offsets_of
 from lmspark.hmm import arcs
 from lmspark.hmm.arcs import Layout
 from lmspark.hmm.config import TrainHmmConfig
-from lmspark.hmm.kernel import EXACT_BEAM, PRUNING_BEAM, Parameters
+from lmspark.hmm.kernel import EXACT_BEAM, PRUNING_BEAM
+from lmspark.hmm.parameters import Parameters
 from lmspark.runtime.errors import UserError
 from lmspark.runtime.simd import padded_width
 

@@ -8,12 +8,12 @@
 Logarithms are natural.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from lmspark.hmm.arcs import Layout, shape_of, stride_of
+from lmspark.hmm.parameters import Parameters
 from lmspark.runtime.jit import inlined, kernel
 from lmspark.runtime.scratch import Arrays
 from lmspark.runtime.simd import (
@@ -30,14 +30,6 @@ from lmspark.runtime.simd import (
 # Pruning can leave a sentence with no path. It then starts afresh at that word, at this cost.
 _DEAD_END = 1e-20
 EXACT_BEAM, PRUNING_BEAM = 1e-15, 1e-5
-
-
-@dataclass(frozen=True)
-class Parameters:
-    layout: Layout
-    p: np.ndarray
-    initial: np.ndarray  # (states,) π
-    beam: float  # a state less likely than this is not followed
 
 
 class _Work(NamedTuple):
@@ -243,11 +235,12 @@ class Expectation:
         return state
 
     def totals(self) -> Arrays:
-        # A pruned cell's sum is not held down by its own probability, and may have overflowed.
-        np.minimum(self._sums, np.finfo(np.float32).max, out=self._sums)
-        self._sums *= self._p
+        """`arcs` has a count for each live arc."""
+        live = self._p > 0
+        counts = np.minimum(self._sums[live], np.finfo(np.float32).max)
+        counts *= self._p[live]
         return {
             "log_likelihood": np.array(self._likelihood),
             "initial": self._initial,
-            "arcs": self._sums,
+            "arcs": counts,
         }

@@ -11,8 +11,8 @@ from lmspark.corpus.vocabulary import Vocabulary
 from lmspark.hmm import arcs, growth
 from lmspark.hmm.arcs import Layout
 from lmspark.hmm.config import TrainHmmConfig
-from lmspark.hmm.kernel import Parameters
 from lmspark.hmm.model import Counts, Hmm, smooth
+from lmspark.hmm.parameters import Parameters
 from lmspark.hmm.predictor import HmmPredictor
 from lmspark.runtime.em import CONVERGED, OUT_OF_ITERATIONS, Record
 from lmspark.runtime.scratch import Arrays
@@ -59,7 +59,7 @@ class HmmLearner:
 
     def maximise(self, totals: Arrays) -> Record:
         config, old, at = self._config, self._parameters, self.position
-        states, layout, counts = len(old.initial), old.layout, totals["arcs"]
+        states, layout, counts = len(old.initial), old.layout, old.spread(totals["arcs"])
         if config.prune:
             layout, counts = arcs.pruned(layout, counts, config.prune)
         p = arcs.normalised(layout, counts, states, keep_all=not config.prune)

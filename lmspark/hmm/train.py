@@ -15,9 +15,10 @@ from lmspark.corpus.source import Corpus, fingerprint_of, unknown_dev_error
 from lmspark.corpus.vocabulary import Vocabulary, read_word_list
 from lmspark.hmm import grammar, growth
 from lmspark.hmm.config import TrainHmmConfig
-from lmspark.hmm.kernel import Expectation, Parameters
+from lmspark.hmm.kernel import Expectation
 from lmspark.hmm.learner import HmmLearner, Trained
 from lmspark.hmm.model import ARCS_FILE, KIND, STATES_FILE, VOCABULARY_FILE, arcs_table
+from lmspark.hmm.parameters import Parameters
 from lmspark.hmm.states import likely_arcs, states_table, tag_agreement
 from lmspark.runtime import progress, storage
 from lmspark.runtime.artifact import Output

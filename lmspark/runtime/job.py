@@ -27,6 +27,11 @@ def job(run: Callable[[C], Summary]) -> Callable[[C], Summary]:
         except Exception as error:
             if mistake := raised_on_executor(error):
                 raise mistake from None
+            if "java.lang.OutOfMemoryError" in str(error):
+                raise UserError(
+                    "Spark's JVM ran out of memory. Raise --driver-memory and --executor-memory of "
+                    "spark-submit, or SPARK_DRIVER_MEMORY for the lmspark command."
+                ) from None
             if isinstance(error, OSError) and error.errno in _NO_ROOM:
                 raise UserError(
                     f"Cannot write Spark's temporary files: {error.strerror}. "

@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from lmspark import TrainHmmConfig
 from lmspark.corpus.vocabulary import Vocabulary
 from lmspark.hmm import arcs, growth
-from lmspark.hmm.kernel import EXACT_BEAM, Expectation, Parameters
+from lmspark.hmm.kernel import EXACT_BEAM, Expectation
 from lmspark.hmm.model import Counts, Hmm, smooth
+from lmspark.hmm.parameters import Parameters
 from lmspark.hmm.predictor import HmmPredictor, viterbi
 from lmspark.hmm.states import agreement
 from lmspark.runtime.simd import padded
@@ -59,7 +60,9 @@ def expect(dense, initial, *sentences):
         {},
     )
     totals = expectation.totals()
-    return totals | {"arcs": unpacked(parameters.layout, totals["arcs"], len(initial))}
+    return totals | {
+        "arcs": unpacked(parameters.layout, parameters.spread(totals["arcs"]), len(initial))
+    }
 
 
 @given(st.integers(0, 999), st.sampled_from([(1, 4), (2, 4), (3, 4), (9, 2), (60, 1)]))
