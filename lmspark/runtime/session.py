@@ -61,6 +61,22 @@ def spark_context(master: str | None = None) -> "SparkContext":
     return context
 
 
+def check_heap(context: "SparkContext", message_bytes: int) -> None:
+    """Refuse an array that a local JVM could not pass to and from all its tasks at once.
+
+    Out of memory, it would die or hang. A cluster's executors have heaps of their own.
+    """
+    jvm: Any = context._jvm
+    need = message_bytes * (4 + 5 * context.defaultParallelism)
+    is_local = re.match(r"local(\[|$)", context.master or "")
+    if is_local and need > jvm.Runtime.getRuntime().maxMemory():
+        size = f"{need // 2**30 + 1}g"
+        raise UserError(
+            f"These settings need about {need / 1e9:.1f} GB of memory in Spark's JVM. Pass "
+            f"--driver-memory {size} to spark-submit, or set SPARK_DRIVER_MEMORY={size}."
+        )
+
+
 def stop() -> None:
     """End Spark as the process ends, so that nothing is printed after the summary."""
     if under_spark_submit():
