@@ -121,14 +121,12 @@ def bigram_pair(model: NgramModel, marginal: np.ndarray) -> tuple[NgramModel, Ng
     p_unigrams, p_bigrams = (
         10 ** model.log10_p[model.rows(order)].astype(float) for order in (1, 2)
     )
-    swapped = np.arange(len(vocabulary), dtype=np.int32)
-    swapped[[vocabulary.bos, vocabulary.eos]] = vocabulary.eos, vocabulary.bos
     marginal = np.maximum(marginal, 1e-30)
     marginal[vocabulary.bos] = marginal[vocabulary.eos]
     real = bigrams[:, 0] != vocabulary.eos
     bigrams, p_bigrams = bigrams[real], p_bigrams[real]
     backwards = (
-        swapped[bigrams[:, ::-1]],
+        vocabulary.mirrored(bigrams),
         p_bigrams * marginal[bigrams[:, 0]] / marginal[bigrams[:, 1]],
     )
     forward, backward = (

@@ -65,6 +65,12 @@ class Vocabulary:
         found[found < 0] = self.unk
         return found
 
+    def mirrored(self, ngrams: np.ndarray) -> np.ndarray:
+        """N-grams as the reversed sentences hold them: backwards, with `<s>` and `</s>` swapped."""
+        swapped = np.arange(len(self), dtype=np.int32)
+        swapped[[self.bos, self.eos]] = self.eos, self.bos
+        return swapped[ngrams[:, ::-1]]
+
     def union(self, words: pa.Array) -> "Vocabulary":
         return Vocabulary(pa.concat_arrays([self.words, words.cast(pa.large_string())]))
 

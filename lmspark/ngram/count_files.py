@@ -83,9 +83,7 @@ class CountFile:
                     rows = rows.filter(edge)
                 ngrams = self._encoded(rows["ngram"], vocabulary)
                 if reverse:
-                    swapped = np.arange(len(vocabulary), dtype=np.int32)
-                    swapped[[vocabulary.bos, vocabulary.eos]] = vocabulary.eos, vocabulary.bos
-                    ngrams = swapped[ngrams[:, ::-1]]
+                    ngrams = vocabulary.mirrored(ngrams)
                 found = (
                     windows.from_ngrams(ngrams, vocabulary.bos, order)
                     if order > 1
