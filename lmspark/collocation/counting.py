@@ -23,6 +23,7 @@ from lmspark.ngram.model import NgramModel
 from lmspark.ngram.shuffles import Shards
 from lmspark.ngram.survey import Recipe
 from lmspark.runtime import progress
+from lmspark.runtime.transport import broadcast, tree_reduce
 
 if TYPE_CHECKING:
     from pyspark import RDD
@@ -46,7 +47,7 @@ def estimate_triggers(
 ) -> None:
     """Give each expression with a gap its ratio and its status."""
     triggers = [trigger_of(one.words, 1.0) for one in gapped]
-    shared = pieces.context.broadcast(TriggeredPredictor(model, triggers, max_gap))
+    shared = broadcast(pieces.context, TriggeredPredictor(model, triggers, max_gap))
 
     def count(some: Iterable[Piece]) -> Iterator[np.ndarray]:
         for batch in read_batches(some):
@@ -74,7 +75,7 @@ class Counting:
 
     def reject_rare(self, candidates: list[Candidate], least: int) -> None:
         """Count every occurrence, inside longer expressions too."""
-        shared = self.text.context.broadcast(self._phrases(candidates))
+        shared = broadcast(self.text.context, self._phrases(candidates))
         size = len(candidates)
 
         def count(pieces: Iterable[Piece]) -> list[np.ndarray]:
@@ -86,9 +87,8 @@ class Counting:
                 sum((np.bincount(some, minlength=size) for some in found), np.zeros(size, np.int64))
             ]
 
-        for one, seen in zip(
-            candidates, self._pieces.mapPartitions(count).treeReduce(np.add).tolist(), strict=True
-        ):
+        counts = tree_reduce(self._pieces.mapPartitions(count), np.add)
+        for one, seen in zip(candidates, counts.tolist(), strict=True):
             if seen < least:
                 one.count, one.status = seen, "too rare" if seen else "not in the corpus"
 
@@ -98,7 +98,7 @@ class Counting:
         candidates = running(candidates)
         tokens = [str(one.token) for one in candidates]
         read = functools.partial(
-            _read_joined, self.text.context.broadcast(Joiner(self._phrases(candidates), tokens))
+            _read_joined, broadcast(self.text.context, Joiner(self._phrases(candidates), tokens))
         )
         census = census_of_pieces(self._pieces, read)
         every = self.vocabulary.union(string_array(tokens))

@@ -16,6 +16,7 @@ from lmspark.corpus.pieces import BatchReader, Piece, read_batches
 from lmspark.corpus.source import Corpus
 from lmspark.corpus.vocabulary import MARKERS, Vocabulary, string_array
 from lmspark.runtime import progress, scratch
+from lmspark.runtime.transport import tree_reduce
 
 if TYPE_CHECKING:
     from pyspark import RDD
@@ -77,7 +78,7 @@ def take_census(
 
 def census_of_pieces(pieces: "RDD[Piece]", read: BatchReader, min_doc_tokens: int = 0) -> Census:
     count = functools.partial(_of_pieces, read, min_doc_tokens)
-    return pieces.mapPartitions(count).treeReduce(Census.__add__)
+    return tree_reduce(pieces.mapPartitions(count), Census.__add__)
 
 
 def _of_pieces(read: BatchReader, min_doc_tokens: int, pieces: Iterable[Piece]) -> list[Census]:

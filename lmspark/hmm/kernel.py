@@ -235,10 +235,10 @@ class Expectation:
         return state
 
     def totals(self) -> Arrays:
-        """`arcs` has a count for each live arc."""
-        live = self._p > 0
-        counts = np.minimum(self._sums[live], np.finfo(np.float32).max)
-        counts *= self._p[live]
+        """`arcs` is as `Parameters.gathered` gives it. Nothing may be added afterwards."""
+        counts = self._parameters.gathered(self._sums)
+        np.minimum(counts, np.finfo(np.float32).max, out=counts)
+        counts *= self._parameters.gathered(self._p)
         return {
             "log_likelihood": np.array(self._likelihood),
             "initial": self._initial,

@@ -27,7 +27,7 @@ from lmspark.runtime.em import EmLoop, Record
 from lmspark.runtime.errors import quoted
 from lmspark.runtime.job import Summary, job
 from lmspark.runtime.scratch import Arrays
-from lmspark.runtime.session import check_heap, spark_context
+from lmspark.runtime.session import spark_context
 from lmspark.runtime.tables import write_table
 
 _DOT_FILE, _FST_FILE, _SYMBOLS_FILE = "grammar.dot", "grammar.fst.txt", "words.txt"
@@ -64,8 +64,6 @@ def train_hmm(config: TrainHmmConfig) -> Summary:
         )
         census = take_census(corpus, pieces)
         vocabulary = census.vocabulary(config.vocab_size, words)
-        if config.no_doubling or not config.prune:
-            check_heap(pieces.context, 4 * config.states**2 * len(vocabulary))
         keep = functools.partial(_keep, checkpoint, _tagged_sample(corpus))
         learner = HmmLearner(
             config,

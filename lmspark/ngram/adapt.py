@@ -1,5 +1,7 @@
 """adapt-ngram: Spark counts the new corpus, and the driver, which holds the background, adapts."""
 
+import functools
+
 from lmspark.corpus.source import Corpus
 from lmspark.ngram import windows
 from lmspark.ngram.adaptation import Adaptation
@@ -12,6 +14,7 @@ from lmspark.runtime.artifact import Output
 from lmspark.runtime.errors import UserError
 from lmspark.runtime.job import Summary, job
 from lmspark.runtime.session import spark_context
+from lmspark.runtime.transport import tree_reduce
 
 
 @job
@@ -27,12 +30,9 @@ def adapt_ngram(config: AdaptNgramConfig) -> Summary:
         inputs = Inputs.of(config, background.order)
         text = inputs.open(spark_context(config.master), config.partitions)
         words, order = text.census.vocabulary(None), background.order
-        parts = text.windows(words, order).mapPartitions(
-            lambda some: [windows.merge(some, len(words), order)]
-        )
-        adaptation = Adaptation(
-            background, words, windows.merge(parts.collect(), len(words), order)
-        )
+        merge = functools.partial(windows.merge, size=len(words), order=order)
+        parts = text.windows(words, order).mapPartitions(lambda some: [merge(some)])
+        adaptation = Adaptation(background, words, tree_reduce(parts, lambda *two: merge(two)))
         dev = None
         if dev_corpus:
             dev = HeldOut(dev_corpus.batches(whole_documents=False), adaptation.vocabulary, order)

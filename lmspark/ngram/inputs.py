@@ -15,6 +15,7 @@ from lmspark.ngram.rows import Counted
 from lmspark.runtime.artifact import Artifact, find_artifact
 from lmspark.runtime.errors import UserError
 from lmspark.runtime.settings import is_dataframe
+from lmspark.runtime.transport import broadcast
 
 if TYPE_CHECKING:
     from pyspark import RDD, SparkContext
@@ -35,7 +36,7 @@ class Text:
 
     def windows(self, vocabulary: Vocabulary, order: int, reverse: bool = False) -> "RDD[Counted]":
         """Sorted runs of counted windows. A window may be in several."""
-        shared, read = self.context.broadcast(vocabulary), self.read
+        shared, read = broadcast(self.context, vocabulary), self.read
 
         def of_text(pieces: Iterable[Piece]) -> Iterator[Counted]:
             words = shared.value

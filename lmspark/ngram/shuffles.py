@@ -20,6 +20,7 @@ from lmspark.ngram.levels import Shard
 from lmspark.ngram.sections import Section, sections
 from lmspark.ngram.survey import Recipe, Survey, survey
 from lmspark.runtime import scratch, storage
+from lmspark.runtime.transport import broadcast, exchange, tree_reduce
 
 if TYPE_CHECKING:
     from pyspark import RDD
@@ -28,10 +29,6 @@ T = TypeVar("T")
 _SHARD_CELLS = 16_000_000  # tokens × order
 _SECTION_ROWS = 4_000_000
 Written = tuple[dict[int, tuple[int, str]], Section]
-
-
-def _exchange(keyed: "RDD[tuple[int, T]]", partitions: int) -> "RDD[T]":
-    return keyed.partitionBy(partitions, int).values()
 
 
 class Shards:
@@ -44,9 +41,9 @@ class Shards:
             recipe.vocabulary, recipe.counts, recipe.order, count
         )
         self.recipe = dataclasses.replace(recipe, split_words=split_words)
-        self._shared = text.context.broadcast(self.recipe)
+        self._shared = broadcast(text.context, self.recipe)
         runs = text.windows(recipe.vocabulary, recipe.order, reverse)
-        self._parts = _exchange(runs.flatMap(lambda counted: ranges.cut(counted, bounds)), count)
+        self._parts = exchange(runs.flatMap(lambda counted: ranges.cut(counted, bounds)), count)
 
     def _count(self, size: int, target: int) -> int:
         return self._partitions or partition_count(size, self._context.defaultParallelism, target)
@@ -63,16 +60,15 @@ class Shards:
         return self._parts.mapPartitionsWithIndex(run)
 
     def survey(self) -> Survey:
-        return self.flat_map(lambda _, shard, recipe: [survey(shard, recipe)]).treeReduce(
-            operator.add
-        )
+        surveys = self.flat_map(lambda _, shard, recipe: [survey(shard, recipe)])
+        return tree_reduce(surveys, operator.add)
 
     def write_sections(
         self, plan: Plan, sample: ranges.Sample, folder: str, gzip: bool
     ) -> list[Written]:
         """The second shuffle. Each partition writes its stretch of each order's text."""
         count = self._count(sum(one.kept for one in plan.tallies), _SECTION_ROWS)
-        bounds, shared = sample.bounds(count), self._context.broadcast(plan)
+        bounds, shared = sample.bounds(count), broadcast(self._context, plan)
 
         def write(parts: Iterable[np.ndarray]) -> list[Written]:
             vocabulary, top = shared.value.recipe.vocabulary, shared.value.top_order
@@ -88,7 +84,7 @@ class Shards:
         routed = self.flat_map(
             lambda index, shard, _: records(shard, shared.value, bounds, index == 0)
         )
-        return _exchange(routed, count).mapPartitions(write).collect()
+        return exchange(routed, count).mapPartitions(write).collect()
 
 
 def assemble(plan: Plan, written: list[Written], uri: str, folder: str) -> list[int]:

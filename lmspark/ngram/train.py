@@ -17,6 +17,7 @@ from lmspark.runtime.artifact import Output
 from lmspark.runtime.errors import UserError
 from lmspark.runtime.job import Summary, job
 from lmspark.runtime.session import spark_context
+from lmspark.runtime.transport import broadcast, tree_reduce
 
 JULIUS_WORDS, JULIUS_WORD_BYTES = 65_535, 150
 FORWARD_FILE, BACKWARD_FILE = "forward.arpa", "backward.arpa"
@@ -87,10 +88,9 @@ def _map_priors(
     index = held_out.index()
     counts = np.zeros(index.starts[-1])
     if shards:
-        shared = spark_context().broadcast(index)
-        counts = shards.flat_map(lambda _, shard, __: [counts_in(shard, shared.value)]).treeReduce(
-            np.add
-        )
+        shared = broadcast(spark_context(), index)
+        found = shards.flat_map(lambda _, shard, __: [counts_in(shard, shared.value)])
+        counts = tree_reduce(found, np.add)
     counts[: len(recipe.counts)] = recipe.counts
     zerogram = estimate.zerogram(recipe, np.ones(len(recipe.counts), bool))
     return tune_map(held_out, Evidence(index, counts), zerogram)[0]

@@ -26,6 +26,7 @@ from lmspark.runtime.errors import UserError
 from lmspark.runtime.job import Summary, job
 from lmspark.runtime.session import spark_context
 from lmspark.runtime.tables import write_table, write_tables
+from lmspark.runtime.transport import broadcast
 
 if TYPE_CHECKING:
     from pyspark import RDD
@@ -108,7 +109,7 @@ class _Keeper:
         return ended
 
     def _dev_perplexity(self, dev: "RDD[Any]", model: list[Topics]) -> float:
-        shared = dev.context.broadcast(model)
+        shared = broadcast(dev.context, model)
         sums = dev.mapPartitions(lambda pieces: [held_out(shared.value, read_batches(pieces))])
         likelihood, tokens = sums.reduce(np.add)
         shared.destroy()

@@ -15,6 +15,7 @@ from lmspark.runtime.checkpoint import Checkpoint, read_arrays, write_arrays
 from lmspark.runtime.em_task import EStep, Lineage
 from lmspark.runtime.scratch import Arrays
 from lmspark.runtime.settings import OutputConfig, setting
+from lmspark.runtime.transport import broadcast, tree_reduce
 
 if TYPE_CHECKING:
     from pyspark import RDD
@@ -66,7 +67,7 @@ class EmLoop:
         self._pieces = pieces.cache()
         self._context = pieces.context
         self._has_state = estep.has_state
-        self._lineage = Lineage(uuid.uuid4().hex, self._context.broadcast(estep))
+        self._lineage = Lineage(uuid.uuid4().hex, broadcast(self._context, estep))
         self.history: list[Record] = []
 
     def __enter__(self) -> Self:
@@ -94,9 +95,9 @@ class EmLoop:
 
     def expect(self, parameters: Any) -> Arrays:
         """One E-step, as one Spark job."""
-        lineage, shared = self._lineage, self._context.broadcast(parameters)
+        lineage, shared = self._lineage, broadcast(self._context, parameters)
         counts = self._pieces.mapPartitionsWithIndex(functools.partial(lineage.expect, shared))
-        totals = counts.treeReduce(add_arrays)
+        totals = tree_reduce(counts, add_arrays)
         since = (*lineage.since, shared) if self._has_state else ()
         if not self._has_state:
             shared.destroy()
@@ -161,7 +162,7 @@ class EmLoop:
     def _cut_lineage(self, states: list[list[str]] | None) -> None:
         for shared in filter(None, (*self._lineage.since, self._lineage.saved)):
             shared.destroy()
-        saved = self._context.broadcast(states) if states else None
+        saved = broadcast(self._context, states) if states else None
         self._lineage = dataclasses.replace(self._lineage, saved=saved, since=())
 
 

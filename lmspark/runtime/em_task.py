@@ -14,6 +14,7 @@ from typing import Any, Protocol
 from lmspark.runtime import scratch
 from lmspark.runtime.checkpoint import read_arrays
 from lmspark.runtime.scratch import Arrays
+from lmspark.runtime.transport import Shared
 
 
 class Pass(Protocol):
@@ -44,20 +45,22 @@ class Lineage:
     """How any executor reaches the state after `done` iterations."""
 
     run: str
-    estep: Any  # the broadcast EStep
+    estep: Shared[EStep]
     done: int = 0
-    saved: Any = None  # the broadcast URIs of the checkpoint's states, by partition and block
-    since: tuple[Any, ...] = ()  # the broadcast parameters of each iteration after the checkpoint
+    saved: Shared[list[list[str]]] | None = None  # the checkpoint's states, by partition and block
+    since: tuple[Shared[Any], ...] = ()  # the parameters of each iteration after the checkpoint
 
     def blocks(self, partition: int, pieces: Iterable[Any]) -> Iterator[tuple[Arrays, Arrays]]:
         """Each block of a partition, with its state."""
         pieces = list(pieces)  # Spark reuses a worker only if it has read all of its input
-        estep: EStep = self.estep.value
+        estep = self.estep.value
         if estep.has_state:
             self._catch_up(partition, pieces)
         return self._pairs(partition, pieces, self.done if estep.has_state else 0)
 
-    def expect(self, parameters: Any, partition: int, pieces: Iterable[Any]) -> Iterator[Arrays]:
+    def expect(
+        self, parameters: Shared[Any], partition: int, pieces: Iterable[Any]
+    ) -> Iterator[Arrays]:
         """The E-step of iteration `done + 1`."""
         totals = self._run(parameters, self.blocks(partition, pieces), partition, self.done + 1)
         scratch.remove(self._state(partition, self.done - 1))
@@ -78,6 +81,7 @@ class Lineage:
             elif self._state(partition, done).exists():
                 yield block, scratch.load(self._state(partition, done), number)
             else:
+                assert self.saved is not None
                 yield block, read_arrays(self.saved.value[partition][number])
 
     def _catch_up(self, partition: int, pieces: list[Any]) -> None:
@@ -89,11 +93,13 @@ class Lineage:
             scratch.remove(self._state(partition, done))
 
     def _run(
-        self, parameters: Any, pairs: Iterator[tuple[Arrays, Arrays]], partition: int, done: int
+        self,
+        parameters: Shared[Any],
+        pairs: Iterator[tuple[Arrays, Arrays]],
+        partition: int,
+        done: int,
     ) -> Arrays:
-        estep: EStep = self.estep.value
-        # Read past the worker's cache of broadcast values, which would keep every iteration's.
-        counting = estep.begin(parameters.load_from_path(parameters._path))
+        counting = self.estep.value.begin(parameters.read_once())
         with scratch.building(self._state(partition, done)) as draft:
             for number, (block, state) in enumerate(pairs):
                 scratch.save(draft, number, counting.add(block, state))

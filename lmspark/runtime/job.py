@@ -2,10 +2,12 @@
 
 import errno
 import functools
+import os
 import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from lmspark.runtime import transport
 from lmspark.runtime.errors import UserError, raised_on_executor
 from lmspark.runtime.settings import Config
 
@@ -21,22 +23,13 @@ def job(run: Callable[[C], Summary]) -> Callable[[C], Summary]:
     def timed(config: C) -> Summary:
         start = time.perf_counter()
         try:
-            figures = run(config)
+            with transport.scope():
+                figures = run(config)
         except UserError:
             raise
         except Exception as error:
-            if mistake := raised_on_executor(error):
+            if mistake := raised_on_executor(error) or _lack_of_room(error):
                 raise mistake from None
-            if "java.lang.OutOfMemoryError" in str(error):
-                raise UserError(
-                    "Spark's JVM ran out of memory. Raise --driver-memory and --executor-memory of "
-                    "spark-submit, or SPARK_DRIVER_MEMORY for the lmspark command."
-                ) from None
-            if isinstance(error, OSError) and error.errno in _NO_ROOM:
-                raise UserError(
-                    f"Cannot write Spark's temporary files: {error.strerror}. "
-                    "Free some space, or point SPARK_LOCAL_DIRS at a larger disk."
-                ) from None
             raise
         return {
             "job": run.__name__.replace("_", "-"),
@@ -46,3 +39,25 @@ def job(run: Callable[[C], Summary]) -> Callable[[C], Summary]:
         }
 
     return timed
+
+
+def _lack_of_room(error: Exception) -> UserError | None:
+    text = str(error)
+    if "java.lang.OutOfMemoryError" in text:
+        return UserError(
+            "Spark's JVM ran out of memory. Raise --driver-memory and --executor-memory of "
+            "spark-submit, or SPARK_DRIVER_MEMORY for the lmspark command."
+        )
+    if "spark.driver.maxResultSize" in text:
+        return UserError(
+            "The tasks' results are over spark.driver.maxResultSize, which is a quarter of the "
+            "driver's memory unless you set it. Raise --driver-memory of spark-submit, or "
+            "SPARK_DRIVER_MEMORY for the lmspark command."
+        )
+    for code in _NO_ROOM:
+        if f"[Errno {code}]" in text or f"IOException: {os.strerror(code)}" in text:
+            return UserError(
+                f"Cannot write Spark's temporary files: {os.strerror(code)}. "
+                "Free some space, or point SPARK_LOCAL_DIRS at a larger disk."
+            )
+    return None

@@ -25,7 +25,6 @@ DEFAULTS = {
     "spark.buffer.size": str(1 << 20),
     "spark.broadcast.compress": "false",
     "spark.broadcast.checksum": "false",
-    "spark.driver.maxResultSize": "0",
     "spark.rpc.message.maxSize": "512",
     "spark.task.maxDirectResultSize": "256m",
     # Workers keep the memory that they free, since fresh pages cost more than the kernels on them.
@@ -61,20 +60,9 @@ def spark_context(master: str | None = None) -> "SparkContext":
     return context
 
 
-def check_heap(context: "SparkContext", message_bytes: int) -> None:
-    """Refuse an array that a local JVM could not pass to and from all its tasks at once.
-
-    Out of memory, it would die or hang. A cluster's executors have heaps of their own.
-    """
-    jvm: Any = context._jvm
-    need = message_bytes * (4 + 5 * context.defaultParallelism)
-    is_local = re.match(r"local(\[|$)", context.master or "")
-    if is_local and need > jvm.Runtime.getRuntime().maxMemory():
-        size = f"{need // 2**30 + 1}g"
-        raise UserError(
-            f"These settings need about {need / 1e9:.1f} GB of memory in Spark's JVM. Pass "
-            f"--driver-memory {size} to spark-submit, or set SPARK_DRIVER_MEMORY={size}."
-        )
+def is_one_machine(master: str | None) -> bool:
+    """Whether tasks run in the driver's own JVM."""
+    return bool(re.match(r"local(\[|$)", master or ""))
 
 
 def stop() -> None:
@@ -101,14 +89,17 @@ def _start(master: str | None) -> "SparkContext":
         )
     from pyspark import SparkConf, SparkContext
 
-    _quieten(_gateway(master))
+    jvm = _gateway(master)
+    _quieten(jvm)
     conf = SparkConf()
     if master:
         conf.setMaster(master)
     master = conf.get("spark.master") or "local[*]"
-    one_process = master.startswith("local") and not master.startswith("local-cluster")
-    for key, value in {**DEFAULTS, **(LOCAL_DEFAULTS if one_process else {})}.items():
+    one_machine = is_one_machine(master)
+    for key, value in {**DEFAULTS, **(LOCAL_DEFAULTS if one_machine else {})}.items():
         conf.setIfMissing(key, value)
+    # The driver holds a result three times over. If that overflows its heap, Spark waits for ever.
+    conf.setIfMissing("spark.driver.maxResultSize", str(jvm.Runtime.getRuntime().maxMemory() // 4))
     conf.set("spark.ui.showConsoleProgress", "false")
     if conf.get("spark.app.name") in (None, "pyspark-shell"):
         conf.setAppName("lmspark")
@@ -116,7 +107,7 @@ def _start(master: str | None) -> "SparkContext":
         conf.setIfMissing(f"spark.executorEnv.{name}", conf.get("spark.task.cpus") or "1")
     if master.startswith(("local", "spark://")):
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
-    if one_process and _workers_import_us():
+    if one_machine and _workers_import_us():
         conf.setIfMissing("spark.python.daemon.module", "lmspark.runtime.daemon")
     return SparkContext(master, conf=conf)
 

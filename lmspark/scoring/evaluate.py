@@ -18,6 +18,7 @@ from lmspark.runtime.errors import UserError
 from lmspark.runtime.job import Summary, job
 from lmspark.runtime.session import spark_context
 from lmspark.runtime.tables import open_parquet, write_tables
+from lmspark.runtime.transport import Shared, broadcast
 from lmspark.scoring.combine import combine
 from lmspark.scoring.config import DOCUMENT, EvaluateConfig
 from lmspark.scoring.scorer import Scorer
@@ -36,7 +37,7 @@ def evaluate(config: EvaluateConfig) -> Summary:
         context = spark_context(config.master)
         by_document = any((config.plsa, config.cache, config.min_doc_tokens, config.scores))
         pieces = corpus.pieces(context, config.partitions, whole_documents=by_document)
-        shared = context.broadcast((models.scorer, models.baseline))
+        shared = broadcast(context, (models.scorer, models.baseline))
         schema = pa.schema({"doc_id": corpus.id_type, **_SCORES})
         results = pieces.mapPartitions(
             functools.partial(_score, shared, config.min_doc_tokens, folder, schema)
@@ -88,7 +89,11 @@ def _row_groups(uris: Iterable[str]) -> Iterator[pa.Table]:
 
 
 def _score(
-    shared: Any, min_doc_tokens: int, folder: str | None, schema: pa.Schema, pieces: Iterable[Piece]
+    shared: Shared[tuple[Scorer, Scorer | None]],
+    min_doc_tokens: int,
+    folder: str | None,
+    schema: pa.Schema,
+    pieces: Iterable[Piece],
 ) -> list[tuple[Totals, str]]:
     totals: Totals = Counter()
     scorer, baseline = shared.value

@@ -5,7 +5,6 @@ from helpers import manifest, run_job, write_corpus
 
 import lmspark
 from lmspark.runtime import progress
-from lmspark.runtime.session import check_heap
 
 pytestmark = pytest.mark.usefixtures("context")
 # "fish" is a noun or a verb, so a bigram cannot know whether the sentence ends after it.
@@ -79,9 +78,3 @@ def test_a_size_that_cannot_fit_is_refused_with_the_estimate(corpus, tmp_path, r
         "train-hmm", "--input", corpus, "--output", tmp_path / "m", *flags
     )
     assert not (tmp_path / "m").exists()
-
-
-def test_a_dense_model_too_large_for_the_jvm_is_refused(context):
-    check_heap(context, 1_000_000)
-    with pytest.raises(lmspark.UserError, match="--driver-memory 1304g"):
-        check_heap(context, 10**11)
