@@ -19,9 +19,9 @@ PASSAGE_WORDS = 300
 
 def passages(text: str, drop_punctuation: bool) -> Iterator[str]:
     lines, size = [], 0
-    for words, _ in tokenise(text, "en", drop_punctuation=drop_punctuation):
-        lines.append(" ".join(words))
-        size += len(words)
+    for line in tokenise(text, "en", drop_punctuation=drop_punctuation).text.splitlines():
+        lines.append(line)
+        size += len(line.split(" "))
         if size >= PASSAGE_WORDS:
             yield "\n".join(lines)
             lines, size = [], 0

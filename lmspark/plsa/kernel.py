@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lmspark.runtime.jit import inlined, kernel
+from lmspark.runtime.jit import inlined, kernel, summing_kernel
 from lmspark.runtime.simd import (
     LANES,
     aligned_zeros,
@@ -27,6 +27,8 @@ from lmspark.runtime.simd import (
 
 # No probability is let under this, so no product of two is a denormal, which is 100 times slower.
 FLOOR = 1e-15
+_SQRT_HALF_BITS = int(np.float32(0.5**0.5).view(np.int32))
+_STRETCH = 32  # words whose rows stay in the first-level cache from one loop to the next
 _FLOAT32_CELLS = 2_000_000  # non-zeros that are summed in float32 before they join the total
 
 
@@ -141,16 +143,36 @@ def _fused_step(
     table, table_beta = tables
     old, old_beta, new = documents
     for d in range(len(old)):
-        start, end = matrix.starts[d], matrix.starts[d + 1]
-        words, mixed = matrix.words[start:end], p_w_given_d[start:]
-        _mix(words, table, old[d], mixed)
-        if is_tempered:
-            mixed = shares
-            _mix(words, table_beta, old_beta[d], mixed)
-        _divide(matrix.counts[start:end], mixed, shares)
-        _gather(words, table_beta, shares, new[d])
-        _scatter(words, old_beta[d], shares, word_sums)
+        for start in range(matrix.starts[d], matrix.starts[d + 1], _STRETCH):
+            end = min(start + _STRETCH, matrix.starts[d + 1])
+            words, mixed = matrix.words[start:end], p_w_given_d[start:]
+            _mix(words, table, old[d], mixed)
+            if is_tempered:
+                mixed = shares
+                _mix(words, table_beta, old_beta[d], mixed)
+            _divide(matrix.counts[start:end], mixed, shares)
+            _gather(words, table_beta, shares, new[d])
+            _scatter(words, old_beta[d], shares, word_sums)
         _maximise(old_beta[d], new[d], topics)
+
+
+@summing_kernel
+def log_likelihood(counts: np.ndarray, p: np.ndarray) -> float:
+    """Σ counts · ln p, for positive float32 p, in a loop that vectorises as a call of log cannot.
+
+    With p = 2^e · m and m within √2 of 1, ln m = 2 artanh s for s = (m − 1) / (m + 1), whose series
+    is exact to float32 after four terms.
+    """
+    bits, one, result = p.view(np.int32), np.float32(1), 0.0
+    for at in range(len(counts)):
+        e = np.int32(bits[at] - _SQRT_HALF_BITS) >> 23
+        m = np.int32(bits[at] - (e << 23)).view(np.float32)
+        s = (m - one) / (m + one)
+        t = s * s
+        series = one + t * (np.float32(1 / 3) + t * (np.float32(1 / 5) + t * np.float32(1 / 7)))
+        log_p = np.float32(e) * np.float32(np.log(2)) + (s + s) * series
+        result += counts[at] * (log_p + p[at] * np.float32(0))  # a NaN stays one
+    return result
 
 
 class Expectation:
@@ -171,15 +193,13 @@ class Expectation:
         documents = p_z_given_d, tempered(p_z_given_d, self._beta), new
         _fused_step(
             matrix, self._tables, documents, self._topics, self._beta != 1.0, sums, p_w_given_d,
-            np.empty(len(sums) + 4, np.float32),
+            np.empty(_STRETCH + 4, np.float32),
         )  # fmt: skip
         self._recent_cells += len(matrix.words)
         if self._recent_cells > _FLOAT32_CELLS:
             self._sums += sums
             sums[:], self._recent_cells = 0, 0
-        logs = np.log(p_w_given_d[:-4], out=p_w_given_d[:-4])
-        logs *= matrix.counts
-        self.log_likelihood += float(logs.sum(dtype=np.float64))
+        self.log_likelihood += log_likelihood(matrix.counts, p_w_given_d)
         return new
 
     def word_counts(self) -> np.ndarray:

@@ -11,6 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
+from lmspark.runtime import parcel
+
 Arrays = dict[str, np.ndarray]
 
 
@@ -38,15 +40,13 @@ def remove(path: Path) -> None:
 
 
 def save(path: Path, number: int, arrays: Arrays) -> None:
-    (path / str(number)).mkdir()
-    for name, array in arrays.items():
-        np.save(path / str(number) / f"{name}.npy", array, allow_pickle=False)
+    # An array that came from Arrow may be read-only, and would come back so.
+    writable = {name: np.require(array, None, ["C", "W"]) for name, array in arrays.items()}
+    parcel.write(path / str(number), writable)
 
 
 def load(path: Path, number: int) -> Arrays:
-    # Copy-on-write maps count as writable, which spares numba a second compilation.
-    files = os.scandir(path / str(number))
-    return {file.name[:-4]: np.asarray(np.load(file.path, mmap_mode="c")) for file in files}
+    return parcel.read(path / str(number))
 
 
 def cached(path: Path, build: Callable[[], Iterable[Arrays]]) -> Iterator[Arrays]:

@@ -3,11 +3,16 @@ import datetime
 import gzip
 import io
 import json
+import unicodedata
 
+import fugashi
+import ipadic
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from helpers import run_job, snapshot
+from hypothesis import example, given
+from hypothesis import strategies as st
 
 from lmspark import IngestConfig, UserError
 from lmspark.corpus.ingest.articles import Dropped, RawFile, read_articles
@@ -178,14 +183,28 @@ def test_what_is_broken_or_too_large_is_named(tmp_path, name, data, message):
         read(tmp_path / name, data)
 
 
+@given(
+    st.text(
+        "あいうえおかがきくしすたてとなにのはまもるれをんーアネコ猫犬大高御一3Ａ、「」", min_size=1
+    )
+)
+@example("えーと、ああ、しかしあの大きなお寺はとても美しいですよねぁ")
+def test_japanese_words_and_tags_are_fugashis(text):
+    nodes = fugashi.GenericTagger(ipadic.MECAB_ARGS)(unicodedata.normalize("NFKC", text))
+    expected = " ".join(one.surface for one in nodes), " ".join(one.feature[0] for one in nodes)
+    assert tokenise(text, "ja") == expected
+
+
 def test_tokenisers():
     def lines(*arguments, **options):
-        return [" ".join(words) for words, _ in tokenise(*arguments, **options)]
+        return tokenise(*arguments, **options).text.split("\n")
 
-    assert tokenise("猫が\u3000走る。「ＯＫ！」", "ja")[0] == (
-        ["猫", "が", "走る", "。"],
-        ["名詞", "助詞", "動詞", "記号"],
+    text = "猫が\u3000走る。「ＯＫ！」\n\n…\n3"
+    assert tokenise(text, "ja", drop_punctuation=True) == (
+        "猫 が 走る\nOK\n3",
+        "名詞 助詞 動詞\n名詞\n名詞",
     )
+    assert tokenise("。", "ja", drop_punctuation=True) == tokenise(" \n", "ja") == ("", "")
     assert lines("ﾈｺ。犬\0猫", "ja") == ["ネコ 。", "犬 猫"]
     english = 'Mr. Smith didn’t pay $1,000.50 in the U.S. army. "Why?" Nobody knows.'
     assert lines(english, "en") == [

@@ -84,3 +84,12 @@ def test_top_words_by_ratio_and_by_difference():
     topics = Topics("all", words, np.array([15, 45, 38, 2]), p)
     assert topics.top_words("dif", 2)[0] == ["common", "rare"]
     assert topics.top_words("ratio", 2)[0] == ["rare", "common"]
+
+
+@given(st.lists(st.floats(2.0**-120, 1, width=32), min_size=1, max_size=40))
+def test_the_log_likelihood_is_numpys_and_keeps_a_nan(values):
+    p, counts = np.array(values, np.float32), np.arange(1, len(values) + 1, dtype=np.float32)
+    expected = counts @ np.log(p.astype(np.float64))
+    assert kernel.log_likelihood(counts, p) == pytest.approx(expected, rel=1e-6)
+    p[-1] = np.nan
+    assert np.isnan(kernel.log_likelihood(counts, p))

@@ -31,11 +31,10 @@ def write_parts(
     parts, size, counts = [], 0, Counter[str]()
     for file, start, stop in spans:
         for article in itertools.islice(read_articles(file, config, Dropped()), start, stop):
-            sentences = tokenise(article.text, language, config.keep_case, config.drop_punctuation)
-            if not sentences:
+            text, pos = tokenise(article.text, language, config.keep_case, config.drop_punctuation)
+            if not text:
                 counts["empty"] += 1
                 continue
-            text, pos = ("\n".join(" ".join(one[n]) for one in sentences) for n in (0, 1))
             doc_id = article.id or hashlib.blake2b(text.encode(), digest_size=8).hexdigest()
             held[article.year].append((doc_id, text, pos))
             size += len(text)
