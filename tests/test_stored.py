@@ -33,7 +33,7 @@ def test_corpora_and_counts_give_the_models_that_they_gave(stored):
 def test_checkpoints_resume(stored, capsys):
     run_job("train-plsa", input=stored / "corpus", output=stored / "plsa-checkpoint", **TOPICS)
     assert_same_topics(stored / "plsa-checkpoint", stored / "plsa")
-    hmm = {"states": 2, "no_doubling": True, "iterations": 4}
+    hmm = {"states": 2, "no_doubling": True, "iterations": 4, "prune": 0.01}
     run_job("train-hmm", input=stored / "corpus", output=stored / "hmm-checkpoint", **hmm)
     scores = (lmspark.load(stored / name).score(TEXT) for name in ("hmm", "hmm-checkpoint"))
     assert next(scores) == pytest.approx(next(scores), abs=1e-4)

@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lmspark.corpus.utf8 import is_utf8
 from lmspark.runtime.errors import UserError, quoted
 
 _STRING = pa.large_string()
@@ -108,12 +109,11 @@ def _joined(values: pa.Array) -> pa.Array:
 
 
 def _valid(values: pa.Array, name: str, first_row: int) -> pa.Array:
-    try:
-        return values.cast(_STRING)
-    except pa.ArrowInvalid:
-        rows = values.to_pylist()
-        bad = next(n for n, row in enumerate(rows) if row.decode(errors="ignore").encode() != row)
-        raise UserError(
-            f"{name} row {first_row + bad + 1} is not valid UTF-8. "
-            "Convert the text to UTF-8, or drop that row."
-        ) from None
+    if is_utf8(values):
+        return values.view(_STRING)
+    rows = values.to_pylist()
+    bad = next(n for n, row in enumerate(rows) if row.decode(errors="ignore").encode() != row)
+    raise UserError(
+        f"{name} row {first_row + bad + 1} is not valid UTF-8. "
+        "Convert the text to UTF-8, or drop that row."
+    )

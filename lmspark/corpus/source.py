@@ -6,6 +6,7 @@ import json
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pyarrow as pa
 
 from lmspark.corpus import columns
@@ -15,6 +16,7 @@ from lmspark.corpus.frames import Frame, Survey
 from lmspark.corpus.pieces import ParquetPiece, Piece, TextPiece, read_batches
 from lmspark.corpus.plan import Span, is_divisible, partition_count, plan
 from lmspark.corpus.shards import Shard, find_shards, parse_years
+from lmspark.corpus.vocabulary import Vocabulary
 from lmspark.runtime import storage
 from lmspark.runtime.errors import UserError
 from lmspark.runtime.settings import is_dataframe
@@ -148,6 +150,21 @@ class Corpus:
 
 def unknown_dev_error() -> UserError:
     return UserError("--dev holds no word that the model knows. Pass text that is tokenised alike.")
+
+
+def dev_sample(
+    dev: Corpus, tokens: int, vocabulary: Vocabulary, min_doc_tokens: int = 0
+) -> list[tuple[Batch, np.ndarray]]:
+    """The start of --dev as batches, each with its tokens. Some word must be known."""
+    batches = dev.sample(tokens, min_doc_tokens)
+    if min_doc_tokens and not any(batches):
+        raise UserError(
+            f"No document of --dev has {min_doc_tokens} words or more. Lower --min-doc-tokens."
+        )
+    encoded = [batch.encode(vocabulary) for batch in batches]
+    if all(np.isin(some, [vocabulary.unk, vocabulary.eos]).all() for some in encoded):
+        raise unknown_dev_error()
+    return list(zip(batches, encoded, strict=True))
 
 
 def fingerprint_of(*parts: Any) -> str:

@@ -22,7 +22,7 @@ class TrainHmmConfig(VocabularyConfig, EmConfig):
     )
     no_doubling: bool = setting(False, "Start at the full size, with every arc live.")
     prune: float = setting(
-        0.01, "Drop an arc whose expected count is under this. 0 keeps all.", minimum=0, maximum=1
+        1e-4, "Drop an arc whose expected count is under this. 0 keeps all.", minimum=0, maximum=1
     )
     discount: float = setting(
         0.7,

@@ -11,7 +11,7 @@ import pyarrow as pa
 from lmspark.corpus.batch import Batch
 from lmspark.corpus.census import take_census
 from lmspark.corpus.pieces import Piece, read_batches
-from lmspark.corpus.source import Corpus, fingerprint_of, unknown_dev_error
+from lmspark.corpus.source import Corpus, dev_sample, fingerprint_of
 from lmspark.corpus.vocabulary import Vocabulary, read_word_list
 from lmspark.hmm import grammar, growth
 from lmspark.hmm.config import TrainHmmConfig
@@ -90,12 +90,7 @@ def train_hmm(config: TrainHmmConfig) -> Summary:
 
 
 def _dev_tokens(dev: Corpus, vocabulary: Vocabulary) -> np.ndarray:
-    tokens = np.concatenate(
-        [np.zeros(0, np.int32), *(batch.encode(vocabulary) for batch in dev.sample(_SAMPLE_TOKENS))]
-    )
-    if np.isin(tokens, [vocabulary.unk, vocabulary.eos]).all():
-        raise unknown_dev_error()
-    return tokens
+    return np.concatenate([tokens for _, tokens in dev_sample(dev, _SAMPLE_TOKENS, vocabulary)])
 
 
 def _tagged_sample(corpus: Corpus) -> list[Batch]:

@@ -63,8 +63,8 @@ class Version:
     def folder(self, model: str) -> str:
         return storage.join(self.uri, model)
 
-    def _settings(self, model: str, **changes: Any) -> Any:
-        config, table = self._config, self._tables[NGRAM if model == TRIAL else model]
+    def _settings(self, model: str, folder: str | None = None, **changes: Any) -> Any:
+        config, table = self._config, self._tables[model]
         ours = {
             "input": config.input,
             "years": self._years,
@@ -74,8 +74,8 @@ class Version:
         if table.get("method") == "decay":
             ours["lm"] = self.folder(NGRAM)
         values = {"seed": config.seed, "partitions": config.partitions, **table, **ours, **changes}
-        return JOBS[_JOB_OF[NGRAM if model == TRIAL else model]].config(
-            **values | {"output": self.folder(model), "overwrite": True}
+        return JOBS[_JOB_OF[model]].config(
+            **values | {"output": self.folder(folder or model), "overwrite": True}
         )
 
     def _stage(self, model: str, run: Callable[[], Summary]) -> Summary:
@@ -85,9 +85,7 @@ class Version:
         return run()
 
     def _run(self, model: str, **changes: Any) -> Summary:
-        return JOBS[_JOB_OF[NGRAM if model == TRIAL else model]].function(
-            self._settings(model, **changes)
-        )
+        return JOBS[_JOB_OF[model]].function(self._settings(model, **changes))
 
     def build(self, published: str | None) -> Summary:
         """Build what is missing, and return each model's summary."""
@@ -110,7 +108,7 @@ class Version:
         self._stage(
             TRIAL,
             functools.partial(
-                self._run, TRIAL, input=self.count_folders, years=None, reverse=False
+                self._run, NGRAM, folder=TRIAL, input=self.count_folders, years=None, reverse=False
             ),
         )
         return True

@@ -16,7 +16,7 @@ from lmspark.collocation.segments import SegmentedPredictor
 from lmspark.collocation.triggers import TriggeredPredictor
 from lmspark.corpus.batch import Batch
 from lmspark.corpus.predictor import Predictor
-from lmspark.corpus.source import Corpus
+from lmspark.corpus.source import Corpus, dev_sample
 from lmspark.corpus.vocabulary import Vocabulary
 from lmspark.hmm.model import Hmm, read_hmm
 from lmspark.hmm.predictor import HmmPredictor
@@ -27,7 +27,6 @@ from lmspark.ngram.model import NgramModel
 from lmspark.plsa.model import Topics, read_model
 from lmspark.runtime import progress
 from lmspark.runtime.artifact import open_artifact
-from lmspark.runtime.errors import UserError
 from lmspark.runtime.job import Summary
 from lmspark.runtime.tuning import maximise, mixture_weight
 from lmspark.runtime.versions import published
@@ -124,16 +123,8 @@ def _held_out(
     dev: Corpus, tokens: int, config: ModelsConfig, vocabulary: Vocabulary
 ) -> list[tuple[Batch, np.ndarray]]:
     """Batches of --dev, each with the mask of its known words."""
-    batches = dev.sample(tokens, getattr(config, "min_doc_tokens", 0))
-    encoded = [batch.encode(vocabulary) for batch in batches]
-    if not any(
-        np.isin(some, [vocabulary.unk, vocabulary.eos], invert=True).any() for some in encoded
-    ):
-        raise UserError(
-            "--dev holds no word that the model knows, or only short documents. "
-            "Pass text like the test text."
-        )
-    return [(batch, some != vocabulary.unk) for batch, some in zip(batches, encoded, strict=True)]
+    sample = dev_sample(dev, tokens, vocabulary, getattr(config, "min_doc_tokens", 0))
+    return [(batch, numbers != vocabulary.unk) for batch, numbers in sample]
 
 
 def _mixed(

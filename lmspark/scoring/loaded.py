@@ -1,5 +1,6 @@
 """`lmspark.load`: any model, scoring text in this process, without Spark."""
 
+import functools
 import os
 from collections import Counter
 from collections.abc import Iterable
@@ -79,13 +80,16 @@ class Model:
 
     def topics(self, text: str) -> list[float]:
         """P(z | text) under a topic model; under a split one, for its content words."""
-        if not (topics := self._models.topics):
-            raise UserError("This model has no topics. Load a folder that train-plsa wrote.")
-        words = TopicWords(topics, self._scorer.vocabulary)
-        batch = from_texts([text])
-        size = topics[0].size
+        words, batch = self._topic_words, from_texts([text])
+        size = words.model[0].size
         mixture = words.mixtures(words.bag(words.bag_rows(batch.words)[batch.ids]))[0]
         return (np.full(size, 1 / size) if mixture is None else mixture[:size]).tolist()
+
+    @functools.cached_property
+    def _topic_words(self) -> TopicWords:
+        if not self._models.topics:
+            raise UserError("This model has no topics. Load a folder that train-plsa wrote.")
+        return TopicWords(self._models.topics, self._scorer.vocabulary)
 
     def states(self, text: str) -> list[int]:
         """The HMM state that each word leads to, on the likeliest path."""
