@@ -24,7 +24,7 @@ speech: java $(VENV)/.demo $(VENV)/.speech ## Decode synthetic speech before and
 test: java $(VENV)/.ja $(VENV)/.test ## Run the tests in local mode
 	pytest
 
-test-toolkits: java lmplz $(VENV)/.test $(VENV)/.toolkits $(VENV)/.speech ## Check our files in KenLM, Kaldi, Sphinx, IRSTLM, OpenFst, Graphviz and Chromium
+test-toolkits: java lmplz $(VENV)/.test $(VENV)/.demo $(VENV)/.toolkits $(VENV)/.speech ## Check our files in KenLM, Kaldi, Sphinx, IRSTLM, OpenFst, Graphviz and Chromium
 	@$(APT) irstlm sphinxbase-utils libfst-tools graphviz flite chromium fonts-noto-cjk
 	pytest tests/toolkits
 

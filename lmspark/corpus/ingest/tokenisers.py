@@ -90,16 +90,16 @@ def _tagger() -> Any:
 
     # One string a sentence costs far less than a Python object a word, and the number of a
     # part of speech less than its name.
-    return fugashi.GenericTagger(ipadic.MECAB_ARGS + r' -O "" -F "%m\t%h\t" -U "%m\t%h\t" -E ""')
+    return fugashi.GenericTagger(ipadic.MECAB_ARGS + r' -O "" -F "\t%m\t%h" -U "\t%m\t%h" -E ""')
 
 
 def _japanese(text: str, drop_punctuation: bool) -> Tokenised:
     sentences = _JAPANESE_SENTENCE.findall(text.replace("...", "…"))  # NFKC spells … out
     parsed = list(map(_tagger().parse, sentences))
     if drop_punctuation:
-        parsed = [_UNSPOKEN.sub("", f"\t{one}")[1:] for one in parsed]
+        parsed = [_UNSPOKEN.sub("", one) for one in parsed]
     # A line end stands between two sentences as a word, and as its own tag.
-    fields = "\t\n\t\n\t".join(filter(None, parsed)).split("\t")
+    fields = "\t\n\t\n".join(filter(None, parsed)).split("\t")[1:]
     tags = map(_TAG_OF_NUMBER.__getitem__, fields[1::2])
     return Tokenised(*(" ".join(one).replace(" \n ", "\n") for one in (fields[::2], tags)))
 
