@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from experiments.lab import Lab, Row, Table
 
 _SMALL_DOCUMENTS = 1623
+_MEMORY_GB = 12  # 1,024 states may need more than the default
 
 
 def run(lab: Lab) -> Iterator[Table]:
@@ -13,7 +14,7 @@ def run(lab: Lab) -> Iterator[Table]:
     for training, states in ((small, min(lab.most_states, 128)), (text / "train", lab.most_states)):
         same = {"input": training, "vocab_size": 3000}
         bigram, trigram = (lab.make("train-ngram", order=order, **same).uri for order in (2, 3))
-        hmm = lab.make("train-hmm", states=states, iterations=25, **same)
+        hmm = lab.make("train-hmm", states=states, iterations=25, memory=_MEMORY_GB, **same)
         rows: list[Row] = []
         for size in hmm.manifest["sizes"][2:]:
             folder = f"{hmm.uri}/sizes/states-{size['states']:04d}"
