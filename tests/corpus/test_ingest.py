@@ -199,6 +199,8 @@ def test_tokenisers():
     def lines(*arguments, **options):
         return tokenise(*arguments, **options).text.split("\n")
 
+    first = [one.split("\n")[0] for one in tokenise("猫が\u3000走る。「ＯＫ！」", "ja")]
+    assert first == ["猫 が 走る 。", "名詞 助詞 動詞 記号"]
     text = "猫が\u3000走る。「ＯＫ！」\n\n…\n3"
     assert tokenise(text, "ja", drop_punctuation=True) == (
         "猫 が 走る\nOK\n3",

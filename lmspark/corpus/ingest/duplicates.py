@@ -9,6 +9,7 @@ import numpy as np
 from lmspark.corpus.ingest.parts import Part
 from lmspark.runtime import storage
 from lmspark.runtime.tables import open_parquet, read_table, write_table
+from lmspark.runtime.transport import exchange
 
 if TYPE_CHECKING:
     from pyspark import SparkContext
@@ -23,11 +24,7 @@ def without_duplicates(context: "SparkContext", old: list[Part], new: list[Part]
         context.defaultParallelism, sum(part.documents for part in parts) // _DOCUMENTS_A_TASK
     )
     numbered = context.parallelize(list(enumerate(parts)), tasks)
-    hashes = (
-        numbered.flatMap(lambda one: _hashes(one[0], one[1], tasks))
-        .partitionBy(tasks, int)
-        .values()
-    )
+    hashes = exchange(numbered.flatMap(lambda one: _hashes(one[0], one[1], tasks)), tasks)
     repeats = (
         hashes.mapPartitions(_repeats).filter(lambda one: one[0] >= first_new).groupByKey(tasks)
     )
